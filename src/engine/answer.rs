@@ -147,6 +147,13 @@ impl Assessment<'_> {
         {
             return Reason::Outsider(Status::BoundElsewhere);
         }
+        let states = self.lineage().iter().enumerate();
+        let mut states = states.filter_map(|(depth, it)| Some((depth, it.state.as_deref()?)));
+        if let Some((depth, state)) = states.find(|(_, state)| !state.leaves(kind).contains(action))
+            && access.dormant.contains(action)
+        {
+            return Reason::RecordState { status: state.status, inherited: depth > 0 };
+        }
         let needed = kind.with_implied(action.into());
         let forbids = |outcome: &&RuleOutcome<'_>| {
             outcome.rule.effect == Effect::Forbid && access.rule_affects(outcome, action)

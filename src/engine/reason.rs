@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::IpAddr;
 
 use super::{ActionSource, Status};
-use crate::model::{IdError, Login, Name, Principal, ResourceKey};
+use crate::model::{IdError, Login, Name, Principal, RecordStatus, ResourceKey};
 
 /// A reason is for operators and services. It can name what the subject may not see, so a refusal does not carry it.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +25,7 @@ pub enum Reason {
     NoSso(Login),
     MissingRole(Name),
     NoSuchResource,
+    RecordState { status: RecordStatus, inherited: bool },
     Denied { on: ResourceKey, to: Principal },
     Forbidden { rule: Name, failure: Option<String> },
     DutyConflict([String; 2]),
@@ -71,6 +72,11 @@ impl Reason {
             Self::NoSso(_) => "sso_rule",
             Self::MissingRole(_) => "missing_role",
             Self::NoSuchResource => "no_such_resource",
+            Self::RecordState { status, .. } => match status {
+                RecordStatus::Reserved => "reserved_resource",
+                RecordStatus::Deleting => "deleting_resource",
+                RecordStatus::Frozen => "frozen_resource",
+            },
             Self::Denied { .. } => "deny",
             Self::Forbidden { .. } => "forbid_rule",
             Self::DutyConflict(_) => "duty_conflict",
@@ -111,6 +117,10 @@ impl fmt::Display for Reason {
             }
             Self::MissingRole(role) => write!(f, "the subject does not hold the role {role}"),
             Self::NoSuchResource => f.write_str("the resource is not registered in this workspace"),
+            Self::RecordState { status, inherited: false } => write!(f, "the resource is {status}"),
+            Self::RecordState { status, inherited: true } => {
+                write!(f, "an ancestor of the resource is {status}")
+            }
             Self::Denied { on, to } => {
                 write!(f, "the grant to {} on {on} denies it", to.unqualified())
             }

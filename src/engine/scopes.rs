@@ -21,6 +21,8 @@ pub struct EffectiveActions<'a> {
     pub rules: Vec<RuleOutcome<'a>>,
     /// Actions that are withheld because the subject would otherwise hold both sides of a `separate` pair.
     pub withheld: Vec<(ActionSet, &'a [Duty; 2])>,
+    /// What would be allowed, were it not for the state of the record or of an ancestor.
+    pub dormant: ActionSet,
     pub allowed: ActionSet,
 }
 
@@ -51,6 +53,7 @@ impl<'a> EffectiveActions<'a> {
                 entries: SmallVec::new(),
                 rules: rules::evaluate(kind, question, facts, standing),
                 withheld: Vec::new(),
+                dormant: ActionSet::EMPTY,
                 allowed: ActionSet::EMPTY,
             },
             read: 0,
@@ -84,6 +87,10 @@ impl<'a> EffectiveActions<'a> {
         access.allowed = access.allowed
             - kind.with_implying(forbidden.map(|outcome| outcome.rule.actions).collect());
         access.enforce_separation(policy, standing);
+        for state in lineage.iter().filter_map(|resource| resource.state.as_deref()) {
+            access.dormant |= access.allowed - state.leaves(kind);
+            access.allowed = access.allowed - access.dormant;
+        }
         Some(access)
     }
 

@@ -59,6 +59,11 @@ pub(super) fn count(counter: &AtomicU64) {
 }
 
 impl FactCache {
+    /// Whether the last read of the store failed.
+    pub fn store_is_failing(&self) -> bool {
+        self.shared.failing.load(Ordering::Relaxed)
+    }
+
     pub fn stats(&self) -> Stats {
         let (shared, l1) = (&self.shared, self.shared.l1.load_full());
         let read = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
@@ -78,7 +83,7 @@ impl FactCache {
             revision: l1.applied(),
             proof_age: proven_at.map(|at| Duration::from_nanos(shared.now().saturating_sub(at))),
             fresh: shared.has_proof(Duration::ZERO),
-            store_failing: shared.failing.load(Ordering::Relaxed),
+            store_failing: self.store_is_failing(),
             redis_down: shared.settings.redis.is_some() && shared.redis.link().is_none(),
             redis_errors: read(&shared.redis.errors),
             events_published: read(&shared.counters.events_published),

@@ -7,9 +7,9 @@ use serde_json::Value;
 
 use super::fact::Fact;
 use crate::model::{
-    Attributes, Grant, GroupId, Membership, Name, Names, Principal, PrincipalFacts, ResourceFacts,
-    ResourceKey, RoleRecord, SmallMap, SubjectFacts, Timestamp, UserId, WorkspaceFacts,
-    WorkspaceId,
+    Attributes, Grant, GroupId, Membership, Name, Names, Principal, PrincipalFacts, RecordState,
+    ResourceFacts, ResourceKey, RoleRecord, SmallMap, SubjectFacts, Timestamp, UserId,
+    WorkspaceFacts, WorkspaceId,
 };
 
 /// A B-tree node has room for 11 entries, and may be about half empty.
@@ -58,7 +58,9 @@ weights! {
     WorkspaceFacts => |facts| facts.id.heap() + facts.ip_whitelist.as_slice().len() * NETWORK_BYTES
         + facts.attributes.heap() + facts.roles.heap();
     ResourceFacts => |facts| facts.key.heap() + facts.workspace.heap() + facts.owners.heap()
-        + facts.parent.heap() + facts.attributes.heap() + facts.grants.heap();
+        + facts.parent.heap() + facts.attributes.heap() + facts.grants.heap() + facts.state.heap();
+    Box<RecordState> => |state| size_of::<RecordState>() + state.action.heap() + state.former_parent.heap()
+        + size_of_val(state.requests.as_slice());
     PrincipalFacts => |facts| facts.principal.heap() + facts.groups.heap() + facts.memberships.heap()
         + facts.email.heap() + facts.attributes.heap() + facts.revoked_token_ids.heap()
         + facts.role_cutoffs.heap();

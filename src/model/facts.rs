@@ -9,8 +9,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 use smallvec::SmallVec;
 
 use super::{
-    Attributes, Grant, GroupId, Membership, Name, Networks, Origin, Principal, ResourceKey,
-    RoleRecord, SmallMap, Subject, Timestamp, Visibility, WorkspaceId,
+    Attributes, Grant, GroupId, Membership, Name, Networks, Origin, Principal, RecordState,
+    RecordStatus, ResourceKey, RoleRecord, SmallMap, Subject, Timestamp, Visibility, WorkspaceId,
 };
 
 /// A place in the change log. Revisions follow commit order.
@@ -94,6 +94,16 @@ pub struct ResourceFacts {
     pub attributes: Attributes,
     /// Sorted by principal.
     pub grants: Box<[(Principal, Grant)]>,
+    /// Only a store that older gateways can no longer use has these, so none of them overlooks one in Redis.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<Box<RecordState>>,
+}
+
+impl ResourceFacts {
+    /// Whether it only holds the id for a create that the app has not confirmed.
+    pub fn is_reserved(&self) -> bool {
+        self.state.as_ref().is_some_and(|state| state.status == RecordStatus::Reserved)
+    }
 }
 
 /// The stored data of one user or group, without that of the groups that contain it.

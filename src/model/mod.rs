@@ -11,6 +11,7 @@ mod ids;
 mod names;
 mod networks;
 mod policy;
+mod record_state;
 mod records;
 mod role_graph;
 mod roles;
@@ -36,6 +37,7 @@ pub use networks::{Network, Networks};
 pub use policy::{
     Duty, Effect, PermissionError, Policy, ResourceType, Rights, Role, Rule, TypeIndex,
 };
+pub use record_state::{FreezeCause, RecordState, RecordStatus};
 pub use records::{
     Attributes, CustomRoles, Data, GroupRecord, MemberStatus, Membership, ResourceRecord,
     Revocations, RoleRecord, UserRecord, Visibility, WorkspaceRecord,

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::names::{Names, OneOrMany};
 use super::{
-    Grant, GroupId, Name, Networks, Principal, ResourceKey, Timestamp, UserId, WorkspaceId,
+    Grant, GroupId, Name, Networks, Principal, RecordState, RecordStatus, ResourceKey, Timestamp,
+    UserId, WorkspaceId,
 };
 
 /// Free-form values that rules can read.
@@ -140,6 +141,9 @@ pub struct ResourceRecord {
     /// Left out: when the store first saw the resource.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub created_at: Option<Timestamp>,
+    /// Set by routes that register and unregister. Left out: the store keeps the one it has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<RecordState>,
 }
 
 impl GroupRecord {
@@ -174,7 +178,12 @@ impl ResourceRecord {
             grants: Default::default(),
             uuid: None,
             created_at: None,
+            state: None,
         }
+    }
+
+    pub fn status(&self) -> Option<RecordStatus> {
+        self.state.as_ref().map(|state| state.status)
     }
 }
 

@@ -33,6 +33,7 @@ impl Search<'_> {
         if may_be_withheld
             || self.role_access(batch, workspace).await? != RoleAccess::All
             || self.has_misplaced_ids(batch, workspace).await?
+            || batch.snapshot.has_states(workspace).await?
         {
             return Ok(false);
         }

@@ -44,7 +44,7 @@ pub enum StoreError {
     )]
     Newer { found: i64, known: i64 },
     #[error(
-        "gateways of version 1 could not read what this would store: once none is left, run `doorward store upgrade`"
+        "older gateways could not read what this would store: once none is left, run `doorward store upgrade`"
     )]
     UpgradeNeeded,
     #[error("the store's file {} was deleted or replaced while in use: restart Doorward", .0.display())]

@@ -8,7 +8,7 @@ use super::sql::{Row, Statement};
 use crate::model::Revision;
 
 /// The schema version that this binary knows: the number of its migrations.
-pub const SCHEMA_VERSION: i64 = 2;
+pub const SCHEMA_VERSION: i64 = 3;
 
 /// A revision in one history. A store that is restored from a backup gives the same revisions out again, but not the
 /// same nonces.
@@ -43,6 +43,11 @@ impl Head {
     /// Whether the store may hold what a gateway of version 1 cannot read.
     pub fn is_upgraded(&self) -> bool {
         self.floor > 1
+    }
+
+    /// Whether a record may have a state. A gateway before version 3 would allow what the state refuses.
+    pub fn keeps_states(&self) -> bool {
+        self.floor > 2
     }
 
     /// `tail` may be a locking clause.

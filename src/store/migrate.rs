@@ -33,6 +33,7 @@ const MIGRATIONS: [Migration; SCHEMA_VERSION as usize] = [
         common: include_str!("migrations/0002/columns.sql"),
         postgres: include_str!("migrations/0002/postgres.sql"),
     },
+    Migration { common: include_str!("migrations/0003/states.sql"), postgres: "" },
 ];
 
 /// The advisory lock under which PostgreSQL is migrated. Any number does that other programs do not use.

@@ -17,6 +17,7 @@ mod load;
 mod log;
 mod migrate;
 mod outbox;
+mod resource_states;
 pub mod search;
 mod snapshot;
 mod sql;
@@ -129,6 +130,11 @@ impl Store {
     /// How many writes the database has failed.
     pub fn write_errors(&self) -> u64 {
         self.0.write_health.errors()
+    }
+
+    /// Whether the database failed the last write.
+    pub fn writes_are_failing(&self) -> bool {
+        self.0.write_health.is_failing()
     }
 
     /// Closes the connections, which lets SQLite fold its journal into the one file.

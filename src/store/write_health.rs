@@ -15,6 +15,10 @@ impl WriteHealth {
         self.errors.load(Ordering::Relaxed)
     }
 
+    pub fn is_failing(&self) -> bool {
+        self.failing.load(Ordering::Relaxed)
+    }
+
     /// Counts each failure, and logs the first of a run and its end.
     pub fn note<T>(&self, outcome: Result<T, StoreError>) -> Result<T, StoreError> {
         match &outcome {

@@ -1,7 +1,9 @@
 //! Who writes.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
+use super::app::step::Step;
 use crate::engine::Gates;
 use crate::model::{Principal, Subject, UserId, WorkspaceId};
 use crate::settings::ServiceKey;
@@ -13,6 +15,8 @@ pub enum Actor {
     User(User),
     /// The limits of both apply.
     ServiceForUser(ServiceKey, User),
+    /// A route that follows the app, for the user who called it. It may take this one step.
+    Route(User, Arc<Step>),
     /// A part of Doorward, which may do its one job and nothing else.
     System(Task),
 }
@@ -21,6 +25,8 @@ pub enum Actor {
 pub enum Task {
     /// Drops an invitation that its sharer could no longer give.
     DiscardInvitation,
+    /// Freezes the record of an id that the app has created, but that could not be registered.
+    Freeze,
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +53,7 @@ pub struct Author {
 pub(super) enum Party<'a> {
     Key(&'a ServiceKey),
     User(&'a User),
+    Route(&'a User, &'a Step),
     Task(Task),
 }
 
@@ -67,6 +74,7 @@ impl Actor {
             Self::Service(key) => vec![Party::Key(key)],
             Self::User(user) => vec![Party::User(user)],
             Self::ServiceForUser(key, user) => vec![Party::Key(key), Party::User(user)],
+            Self::Route(user, step) => vec![Party::Route(user, step)],
             Self::System(task) => vec![Party::Task(*task)],
         }
     }
@@ -74,13 +82,13 @@ impl Actor {
     pub fn key(&self) -> Option<&ServiceKey> {
         match self {
             Self::Service(key) | Self::ServiceForUser(key, _) => Some(key),
-            Self::User(_) | Self::System(_) => None,
+            Self::User(_) | Self::Route(..) | Self::System(_) => None,
         }
     }
 
     pub fn user(&self) -> Option<&User> {
         match self {
-            Self::User(user) | Self::ServiceForUser(_, user) => Some(user),
+            Self::User(user) | Self::ServiceForUser(_, user) | Self::Route(user, _) => Some(user),
             Self::Service(_) | Self::System(_) => None,
         }
     }

@@ -6,9 +6,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use moka::sync::Cache;
 use tokio::sync::Notify;
 
+use super::app::repairs::Repairs;
 use super::audit::AuditEntry;
 use super::lanes::Lanes;
 use crate::model::Revision;
+use crate::telemetry::Sample;
 use crate::token::Verified;
 
 /// Entries that wait for the store. Each is of a bounded size.
@@ -22,6 +24,7 @@ pub struct Backlog {
     pub(super) flushing: tokio::sync::Mutex<()>,
     pub(super) mail_queued: Notify,
     pub(super) lanes: Lanes,
+    pub(super) repairs: Repairs,
     /// By token, the revision at which no invitation waited for it.
     looks: Cache<u64, Revision, foldhash::fast::RandomState>,
     hasher: foldhash::quality::RandomState,
@@ -48,6 +51,7 @@ impl Default for Backlog {
             flushing: tokio::sync::Mutex::default(),
             mail_queued: Notify::new(),
             lanes: Lanes::default(),
+            repairs: Repairs::default(),
             looks: Cache::builder().max_capacity(MAX_LOOKS).build_with_hasher(Default::default()),
             hasher: Default::default(),
         }
@@ -63,6 +67,16 @@ impl Backlog {
     /// Resolves when this gateway has put mail in the outbox.
     pub async fn has_mail(&self) {
         self.mail_queued.notified().await;
+    }
+
+    /// Resolves when a write that follows the app waits for another try.
+    pub async fn has_retries(&self) {
+        self.repairs.retry_queued.notified().await;
+    }
+
+    /// The metrics of what needs repair.
+    pub fn repair_samples(&self) -> Vec<Sample> {
+        self.repairs.samples()
     }
 
     pub(super) fn queue(&self) -> MutexGuard<'_, Queue> {

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::app::step::Seen;
 use super::audit::AuditEntry;
 use super::error::{Result, WriteError};
 use super::mail::Mail;
@@ -66,6 +67,8 @@ pub struct Outcome {
     /// What was accepted, but is likely not what was meant.
     pub warnings: Vec<String>,
     pub member: MemberReport,
+    /// Of a step before the app is called.
+    pub(super) seen: Option<Seen>,
 }
 
 /// What is left to someone whose membership has changed.

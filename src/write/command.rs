@@ -1,10 +1,12 @@
 //! What can be written.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 use uuid::Uuid;
 
+use super::app::step::Step;
 use super::error::{Result, invalid, read_value};
 use super::records::{Email, Invitation, Target};
 use crate::model::{
@@ -68,6 +70,12 @@ pub enum Operation {
     RegisterResource(ResourceKey, ResourceRecord),
     PatchResource(ResourceKey, Attributes),
     DeleteResource(ResourceKey),
+    /// Ends a reservation, an intent to delete or a freeze, so that the record counts.
+    ClearState(ResourceKey),
+    /// Its actor is the route.
+    Follow(Arc<Step>),
+    /// For a create that could not be registered, with its caller.
+    Freeze(Arc<Step>, Principal),
     PutGrant(ResourceKey, Principal, Grant),
     DeleteGrant(ResourceKey, Principal),
     ShareByEmail {
@@ -138,6 +146,9 @@ impl Operation {
             Self::RegisterResource(key, _) => ("register_resource", record(key)),
             Self::PatchResource(key, _) => ("patch_resource", record(key)),
             Self::DeleteResource(key) => ("delete_resource", record(key)),
+            Self::ClearState(key) => ("clear_resource_state", record(key)),
+            Self::Follow(step) => (step.action(), record(&step.key)),
+            Self::Freeze(step, _) => ("freeze_resource", record(&step.key)),
             Self::PutGrant(key, to, _) => ("put_grant", grant(key, to)),
             Self::DeleteGrant(key, to) => ("delete_grant", grant(key, to)),
             Self::ShareByEmail { resource, email, .. } => {
@@ -151,6 +162,11 @@ impl Operation {
         }
     }
 
+    /// Whether it is planned and authorized, but not committed.
+    pub(super) fn is_trial(&self) -> bool {
+        matches!(self, Self::Follow(step) if step.is_trial())
+    }
+
     pub(super) fn target(&self) -> Target {
         self.describe().1
     }
@@ -160,6 +176,7 @@ impl Operation {
         match self {
             Self::PutResource(_, ResourceChange { record, .. })
             | Self::RegisterResource(_, record) => Some(record.workspace.clone()),
+            Self::Follow(step) | Self::Freeze(step, _) => step.change.workspace().cloned(),
             _ => self.target().workspace(),
         }
     }
@@ -187,6 +204,7 @@ impl Operation {
                     ..invitation.grant.clone()
                 })
             }
+            Self::Follow(step) => json!(step.change.parent().map(|it| json!({"parent": it}))),
             _ => Value::Null,
         }
     }

@@ -8,6 +8,7 @@
 //! [`transaction`] runs these steps, and starts again if another write got in between. `docs/api.md` states the rules.
 
 mod actor;
+mod app;
 mod audit;
 mod authorize;
 mod backlog;
@@ -25,6 +26,8 @@ mod transaction;
 mod writer;
 
 pub use self::actor::{Actor, Author, User};
+pub use self::app::repairs::Pending;
+pub use self::app::step::{AppChange, AppOutcome};
 pub use self::audit::{AuditEntry, AuditOutcome, hide_unreadable};
 pub use self::authorize::{may_list_members, may_list_roles, may_list_teams, may_read};
 pub use self::backlog::Backlog;

@@ -122,6 +122,7 @@ impl Writer<'_> {
             drop(small);
             let commit = match verdict? {
                 Verdict::Commit(commit) => commit,
+                Verdict::Tried(written) => return Ok(written),
                 Verdict::Load(more) => {
                     reads.extend(more);
                     continue;
@@ -178,6 +179,8 @@ struct Job {
 
 enum Verdict {
     Commit(Commit),
+    /// A trial has passed, and commits nothing.
+    Tried(Written),
     /// The state lacked these.
     Load(Reads),
     /// With the workspace in whose audit trail it belongs.
@@ -208,6 +211,11 @@ impl Job {
             .and_then(|change| authorize(cx, change));
         let commit = match authorized {
             Ok(_) if state.is_incomplete() => return Ok(Verdict::Load(state.take_missing())),
+            Ok(change) if self.commands.iter().any(|it| it.operation.is_trial()) => {
+                let (revision, outcomes) =
+                    (state.head().position.revision, change.into_inner().outcomes);
+                return Ok(Verdict::Tried(Written { revision, outcomes }));
+            }
             Ok(change) => {
                 Commit::of(change, &self.store, self.redact, now).map_err(WriteError::from)
             }

@@ -32,6 +32,7 @@ rules:
     let groups = teams.iter().cloned().chain(["staff".parse().unwrap()]);
     let (ann, key) = (Subject::named("user:ann".parse().unwrap()), "doc/1".parse().unwrap());
     let resource = ResourceFacts {
+        state: None,
         key: ResourceKey::clone(&key),
         workspace: acme.clone(),
         owners: [Principal::Group(teams[0].clone())].into(),

@@ -17,11 +17,12 @@ use crate::write::{
     Command, GroupChange, MemberChange, Operation, ResourceChange, Target, WorkspaceChange,
 };
 
-/// Whether a path names its record, or the acceptance of it.
+/// Whether a path names its record, the acceptance of it, or its state.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Tail {
     None,
     Accept,
+    State,
 }
 
 #[derive(Deserialize)]
@@ -69,6 +70,9 @@ pub fn place(path: &str) -> Answer<(Target, Tail)> {
         ["", "v1", rest @ ..] => match rest {
             ["workspaces", _, "transfer", "accept"] | ["workspaces", _, "members", _, "accept"] => {
                 (rest.split_last().map_or(rest, |(_, start)| start), Tail::Accept)
+            }
+            ["resources", _, _, "state"] => {
+                (rest.split_last().map_or(rest, |(_, start)| start), Tail::State)
             }
             _ => (rest, Tail::None),
         },
@@ -119,7 +123,8 @@ pub fn command(
     let operation = match (method.as_str(), target, tail) {
         ("POST", Target::Transfer(id), Tail::Accept) => Op::AcceptTransfer(id),
         ("POST", Target::Member(id, who), Tail::Accept) => Op::AcceptMembership(id, who),
-        (.., Tail::Accept) => return Err(wrong_method()),
+        ("DELETE", Target::Resource(key), Tail::State) => Op::ClearState(key),
+        (.., Tail::Accept | Tail::State) => return Err(wrong_method()),
         ("PUT", Target::Workspace(id), _) => {
             Op::PutWorkspace(id, WorkspaceChange::read(&object(body)?)?)
         }

@@ -4,10 +4,11 @@ mod answer;
 mod call;
 mod lists;
 mod page;
+mod states;
 
 use axum::extract::Request;
 use axum::response::Response;
-use axum::routing::{MethodFilter, get, on, post};
+use axum::routing::{MethodFilter, delete, get, on, post};
 use http::{HeaderMap, Method, Uri, header};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -47,6 +48,8 @@ pub fn routes() -> axum::Router<Live> {
         .route("/v1/resources/{type}/{id}/grants", get(lists::grants_on))
         .route("/v1/resources/{type}/{id}/grants/{principal}", record())
         .route("/v1/resources/{type}/{id}/invitations", get(lists::invitations))
+        .route("/v1/resources/{type}/{id}/state", delete(write))
+        .route("/v1/resource-states", get(states::list))
         .route("/v1/grants", get(lists::grants_to))
         .route("/v1/audit", get(lists::audit))
         .route("/v1/batch", post(batch))

@@ -78,6 +78,7 @@ schemas:
         additionalProperties: Grant
         description: "A user sees a share by email as email:ADDRESS until its recipient is a member."
       warnings: Warnings
+  ListedState: {with: ResourceRecord, required: [resource, uuid, created_at, state], properties: {resource: ResourceKey}}
   GrantChange:
     with: Grant
     properties: {message: {type: [string, "null"], maxLength: 2000, description: "Only for email:ADDRESS. It goes into the mail."}}
@@ -247,6 +248,8 @@ operations:
     example: {visibility: private}
     answers: {"200": {anyOf: [Resource, Nothing]}}
   DELETE /v1/resources/{type}/{id}: {id: deleteResource, summary: Delete a resource without children, parameters: [type, resource], answers: {"204": null}}
+  DELETE /v1/resources/{type}/{id}/state: {id: clearResourceState, summary: "End a reservation, an intent to delete or a freeze", parameters: [type, resource], answers: {"200": Resource}}
+  GET /v1/resource-states: {id: listResourceStates, summary: "List the records that are reserved, being deleted or frozen", parameters: [limit, cursor], answers: {"200": {page: ListedState}}}
 
   GET /v1/resources/{type}/{id}/grants: {id: listGrants, summary: List a resource's grants, parameters: [type, resource, limit, cursor], answers: {"200": {page: ListedGrant}}}
   GET /v1/resources/{type}/{id}/invitations: {id: listInvitations, summary: List the shares that wait for an address, parameters: [type, resource, limit, cursor], answers: {"200": {page: ListedGrant}}}

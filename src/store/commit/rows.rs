@@ -13,7 +13,7 @@ pub(in crate::store) fn row_statements(
     head: Head,
     edits: &[Edit],
 ) -> Result<Vec<Statement>, StoreError> {
-    if !head.is_upgraded() && edits.iter().any(Edit::needs_upgraded_store) {
+    if edits.iter().any(|edit| edit.needs_version() > head.floor) {
         return Err(StoreError::UpgradeNeeded);
     }
     let mut rows = Rows::default();
@@ -68,6 +68,7 @@ struct Rows {
     deleted_workspaces: Table<1, 1>,
     members: Table<2, 4>,
     resources: Table<1, 6>,
+    states: Table<1, 4>,
     owners: Table<2, 2>,
     grants: Table<2, 4>,
     invitations: Table<2, 4>,
@@ -163,6 +164,15 @@ impl Rows {
         for owner in old.iter().flat_map(|old| &old.owners) {
             self.owners.set([key.to_string(), owner.to_string()], true, None);
         }
+        let had_state = old.is_some_and(|old| old.state.is_some());
+        let state = new.and_then(|new| {
+            let state = new.state.as_ref()?;
+            let (status, since) = (text(state.status.as_str()), Value::Int(state.since.millis()));
+            Some([text(key), text(&new.workspace), status, since])
+        });
+        if had_state || state.is_some() {
+            self.states.set([key.to_string()], had_state, state);
+        }
         let Some(new) = new else {
             self.deleted_resources.push(key.clone());
             self.resources.set([key.to_string()], true, None);
@@ -189,7 +199,7 @@ impl Rows {
 
     fn statements(self, dialect: Dialect) -> Vec<Statement> {
         let (mut all, listed) = (Vec::new(), dialect.in_list(1));
-        for table in ["invitations", "grants", "owners", "resources"] {
+        for table in ["invitations", "grants", "owners", "resource_states", "resources"] {
             let of_workspace = "resource IN (SELECT resource FROM resources WHERE workspace = $1)";
             let delete = |id| {
                 Statement::new(format!("DELETE FROM {table} WHERE {of_workspace}"), [text(id)])
@@ -220,6 +230,8 @@ impl Rows {
         );
         let columns = ["resource", "workspace", "parent", "visibility", "uuid", "record"];
         self.resources.write(dialect, "resources", columns, out);
+        let columns = ["resource", "workspace", "status", "since"];
+        self.states.write(dialect, "resource_states", columns, out);
         self.owners.write(dialect, "owners", ["resource", "principal"], out);
         self.grants.write(
             dialect,

@@ -23,7 +23,7 @@ use crate::clock::Clock;
 use crate::model::{Data, Revision, Timestamp};
 
 /// With what waits to become a fact, which must not outlive the facts that it was checked against.
-const FACT_TABLES: [&str; 12] = [
+const FACT_TABLES: [&str; 13] = [
     "invitations",
     "offers",
     "users",
@@ -34,6 +34,7 @@ const FACT_TABLES: [&str; 12] = [
     "deleted_workspaces",
     "members",
     "resources",
+    "resource_states",
     "owners",
     "grants",
 ];

@@ -182,6 +182,7 @@ impl Draft {
         let grants = mem::take(&mut record.grants);
         record.uuid = record.uuid.or(old.and_then(|old| old.uuid)).or_else(|| self.new_uuid(key));
         record.created_at = record.created_at.or(old.and_then(|old| old.created_at));
+        record.state = record.state.or_else(|| old?.state.clone());
         record.created_at.get_or_insert(self.now);
         self.set_resource_row(key, Some(record));
         for (to, _, new) in differences(&old_grants, &grants) {
@@ -271,7 +272,8 @@ impl Draft {
         }
     }
 
-    fn set_resource_row(&mut self, key: &ResourceKey, new: Option<ResourceRecord>) {
+    /// The record without its grants, just as it is given.
+    pub fn set_resource_row(&mut self, key: &ResourceKey, new: Option<ResourceRecord>) {
         if self.resource(key) == new.as_ref() {
             return;
         }

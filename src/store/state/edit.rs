@@ -80,8 +80,16 @@ pub enum Edit {
 }
 
 impl Edit {
-    /// Whether it stores something that a gateway of version 1 cannot read.
-    pub fn needs_upgraded_store(&self) -> bool {
+    /// The oldest schema version whose gateways can read what it stores.
+    pub fn needs_version(&self) -> i64 {
+        match self {
+            Self::Resource { new: Some(new), .. } if new.state.is_some() => 3,
+            _ if self.needs_version_2() => 2,
+            _ => 1,
+        }
+    }
+
+    fn needs_version_2(&self) -> bool {
         match self {
             Self::Group { id, .. } => id.is_team(),
             Self::GroupMember { group, member, .. } => group.is_team() || member.is_team(),

@@ -99,6 +99,7 @@ impl State {
             visibility: record.visibility,
             attributes: record.attributes.clone(),
             grants: self.tables.grants.of(key).map(grant).collect(),
+            state: record.state.clone().map(Box::new),
         }
     }
 

@@ -7,7 +7,7 @@ use crate::model::{Timestamp, WorkspaceId};
 use crate::store::State;
 use crate::telemetry::Record;
 use crate::util::json::depth;
-use crate::write::actor::Author;
+use crate::write::actor::{Actor, Author};
 use crate::write::command::Command;
 use crate::write::context::Context;
 use crate::write::error::WriteError;
@@ -51,8 +51,9 @@ pub(in crate::write) fn trail_of(
         .and_then(|it| it.resource())
         .map(|key| cx.homes(state, key))
         .unwrap_or_default();
-    // A user cannot register, so the workspace in a user's body is only their word.
-    homes.splice(if cx.actor.user().is_some() { homes.len()..homes.len() } else { 0..0 }, named);
+    // Only a route registers for a user, so the workspace in a user's body is only their word.
+    let is_users_word = matches!(cx.actor, Actor::User(_) | Actor::ServiceForUser(..));
+    homes.splice(if is_users_word { homes.len()..homes.len() } else { 0..0 }, named);
     let own = cx.actor.confinement().into_iter().flatten().cloned();
     homes.into_iter().chain(own).find(|id| cx.actor.sees(id))
 }

@@ -33,7 +33,7 @@ fn hide_in(cx: Context<'_>, state: &State, id: &WorkspaceId, entry: &mut Value) 
         Some("offer_transfer" | "withdraw_transfer")
     );
     let readable = match &key {
-        Some(key) => may_read_resource(cx, state, id, key, parsed(entry, "time")),
+        Some(key) => may_read_resource(cx, state, id, key, entry),
         None => !is_offer || may_read(cx, state, &Target::Transfer(id.clone())).is_ok(),
     };
     let grants = key.map(|key| format!("resources/{key}/grants"));
@@ -57,16 +57,20 @@ fn hide_in(cx: Context<'_>, state: &State, id: &WorkspaceId, entry: &mut Value) 
         .try_for_each(|side| fields.get_mut(*side).map_or(Ok(()), |it| hide_ids(cx, state, id, it)))
 }
 
-/// An id can be used again, so an entry from before the present record is about one that was deleted.
+/// An id can be used again, so an entry from before the present record, or one that replaces another, is about one
+/// that was deleted.
 fn may_read_resource(
     cx: Context<'_>,
     state: &State,
     id: &WorkspaceId,
     key: &ResourceKey,
-    time: Option<Timestamp>,
+    entry: &Value,
 ) -> bool {
-    match state.resource(key).filter(|record| record.workspace == *id && record.created_at <= time)
-    {
+    let time: Option<Timestamp> = parsed(entry, "time");
+    let [old, new] = ["before", "after"].map(|side| entry.get(side)?.get("uuid"));
+    let replaces = old.zip(new).is_some_and(|(old, new)| old != new);
+    let found = state.resource(key).filter(|_| !replaces);
+    match found.filter(|record| record.workspace == *id && record.created_at <= time) {
         Some(_) => may_read(cx, state, &Target::Resource(key.clone())).is_ok(),
         None => may_read_deleted(cx, state, id, &key.kind).is_ok(),
     }

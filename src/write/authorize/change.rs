@@ -1,7 +1,7 @@
 //! The verdict on a whole change.
 
 use super::consequences::Consequences;
-use super::{key_limits, user_edits};
+use super::{app_steps, key_limits, user_edits};
 use crate::store::Edit;
 use crate::write::actor::{Party, Task};
 use crate::write::change::Change;
@@ -26,6 +26,7 @@ pub(in crate::write) fn authorize(
         match party {
             Party::Key(key) => key_limits::check(cx, key, &change, &consequences),
             Party::User(user) => user_edits::check(cx, user, &change, &consequences),
+            Party::Route(user, step) => app_steps::check(cx, user, step, &change, &consequences),
             Party::Task(task) => check_task(task, &change),
         }?;
     }
@@ -38,6 +39,7 @@ pub(in crate::write) fn authorize(
 fn check_task(task: Task, change: &Change) -> Result {
     let is_its_job = |edit: &Edit| match task {
         Task::DiscardInvitation => matches!(edit, Edit::Invitation { new: None, .. }),
+        Task::Freeze => app_steps::only_freezes(edit),
     };
     match change.after.edits().iter().all(is_its_job) {
         true => Ok(()),

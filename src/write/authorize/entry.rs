@@ -1,5 +1,6 @@
 //! Who may read a record, and who may address a command to it at all.
 
+use super::app_steps;
 use super::groups::authority;
 use super::holder::{Holder, SHARE};
 use super::key_limits::{reach, reach_target};
@@ -27,14 +28,20 @@ pub(in crate::write) fn may_write(actor: &Actor, commands: usize) -> Result {
                 .because(format!("the token needs the scope {scope}")))
         }
         Party::User(_) if commands != 1 => Err(denied("only services send batches")),
-        Party::Key(_) | Party::User(_) | Party::Task(_) => Ok(()),
+        Party::Key(_) | Party::User(_) | Party::Route(..) | Party::Task(_) => Ok(()),
     })
 }
 
 pub(in crate::write) fn admit(cx: Context<'_>, state: &State, operation: &Operation) -> Result {
     let target = operation.target();
-    check_ids(cx, &target)?;
+    if !operation.is_trial() {
+        check_ids(cx, &target)?;
+    }
     cx.actor.parties().into_iter().try_for_each(|party| match (party, operation) {
+        (Party::Route(user, step), Operation::Follow(_)) => app_steps::admit(cx, state, user, step),
+        (Party::Task(Task::Freeze), Operation::Freeze(..)) => Ok(()),
+        (Party::Route(..), _) => Err(denied("a route only follows the app")),
+        (Party::Key(_), Operation::Follow(_) | Operation::Freeze(..)) => Err(only_routes()),
         // Any key may learn that the id is taken.
         (Party::Key(key), Operation::RegisterResource(resource, record)) => {
             reach(key, &record.workspace, &resource.kind)?;
@@ -105,6 +112,8 @@ fn admit_user(cx: Context<'_>, state: &State, user: &User, operation: &Operation
         Op::PutUser(..) | Op::DeleteUser(_) | Op::RevokeTokens(..) | Op::DiscardInvitation(..) => {
             Err(only_services())
         }
+        Op::ClearState(_) => Err(only_services()),
+        Op::Follow(_) | Op::Freeze(..) => Err(only_routes()),
         Op::RegisterResource(..) => Err(denied("only services register resources")),
         Op::PutResource(key, _) => require_registered(&on_resource(key)?, state, key),
         Op::DeleteResource(key) => on_resource(key)?.require(&["delete"]),
@@ -204,6 +213,7 @@ fn read_as_each_party(
     cx.actor.parties().into_iter().try_for_each(|party| match party {
         Party::Key(key) => reach_target(cx, key, state, target),
         Party::User(user) => as_user(user),
+        Party::Route(..) => Err(denied("a route reads nothing")),
         Party::Task(task) => Err(denied(format!("the task {task:?} reads nothing"))),
     })
 }
@@ -215,4 +225,8 @@ fn check_ids(cx: Context<'_>, target: &Target) -> Result {
 
 fn only_services() -> WriteError {
     denied("only services may do this")
+}
+
+fn only_routes() -> WriteError {
+    denied("only a route that follows the app may do this")
 }

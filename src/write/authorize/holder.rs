@@ -1,8 +1,8 @@
 //! What the writing user holds in a workspace or on a resource.
 
-use super::person::Person;
-use crate::engine::{self, About, Assessment, Need, Question};
-use crate::model::{Code, Facts, ResourceKey, ResourceType, WorkspaceId};
+use super::person::{Person, Place};
+use crate::engine::{self, About, Assessment, Extras, Need, Question};
+use crate::model::{Code, Facts, Name, ResourceKey, ResourceType, WorkspaceId};
 use crate::store::State;
 use crate::write::actor::User;
 use crate::write::context::{Context, WORKSPACE};
@@ -19,6 +19,8 @@ pub(super) struct Holder<'a> {
     /// `None`: the policy has no type for workspaces.
     kind: Option<&'a ResourceType>,
     key: Option<ResourceKey>,
+    /// That of the request to the app, which rules can read.
+    method: Option<Name>,
 }
 
 impl<'a> Holder<'a> {
@@ -32,7 +34,8 @@ impl<'a> Holder<'a> {
             return Err(not_a_member());
         }
         let (workspace, kind) = (Some(id.clone()), cx.policy.type_named(WORKSPACE));
-        Self { cx, user, facts: Facts::default(), workspace, kind, key: None }.gathered(state)
+        Self { cx, user, facts: Facts::default(), workspace, kind, key: None, method: None }
+            .gathered(state)
     }
 
     pub fn on_resource(
@@ -42,12 +45,34 @@ impl<'a> Holder<'a> {
         key: &ResourceKey,
     ) -> Result<Self> {
         let (kind, own) = (Some(cx.type_of(key)?), Some(key.clone()));
-        let holder = Self { cx, user, facts: Facts::default(), workspace: None, kind, key: own };
+        let holder = Self {
+            cx,
+            user,
+            facts: Facts::default(),
+            workspace: None,
+            kind,
+            key: own,
+            method: None,
+        };
         // A token that is bound to another workspace holds nothing here, not even what is public.
         match cx.homes(state, key).iter().all(|home| user.reaches(home)) {
             true => holder.gathered(state),
             false => Ok(holder),
         }
+    }
+
+    pub fn with_method(self, method: &str) -> Self {
+        Self { method: Some(method.into()), ..self }
+    }
+
+    /// Whether the user may take the action now, on another resource of the same workspace.
+    pub fn is_allowed_on(&self, place: &Place<'_>, action: &str) -> Result<bool> {
+        self.cx.spend(place.kind)?;
+        let about = About::Resource(place.kind, place.lineage.first().map(|own| &own.key));
+        let question = Question { about, ..self.question() };
+        let facts = Facts { lineage: place.lineage.clone(), ..self.facts.clone() };
+        let allowed = engine::assess(self.cx.policy, &question, &facts).allowed();
+        Ok(place.kind.action(action).is_some_and(|action| allowed.contains(action)))
     }
 
     /// One of these actions, and the workspace's IP and SSO rules. A refusal names the first.
@@ -109,6 +134,7 @@ impl<'a> Holder<'a> {
             workspace: self.workspace.as_ref(),
             client: self.user.client,
             gates: self.user.gates,
+            extras: Extras { method: self.method.as_deref(), ..Extras::default() },
             ..Question::new(Some(&self.user.subject), about, self.cx.now)
         }
     }

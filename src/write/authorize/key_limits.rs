@@ -35,8 +35,8 @@ fn check_edit(cx: Context<'_>, key: &ServiceKey, after: &State, edit: &Edit) -> 
         Edit::Resource { key: resource, old, new } => {
             old.iter().chain(new).try_for_each(|it| reach(key, &it.workspace, &resource.kind))?;
             let flows_down = old.as_ref().zip(new.as_ref()).is_none_or(|(old, new)| {
-                (&old.owners, &old.parent, old.visibility)
-                    != (&new.owners, &new.parent, new.visibility)
+                (&old.owners, &old.parent, old.visibility, &old.state)
+                    != (&new.owners, &new.parent, new.visibility, &new.state)
             });
             if flows_down && new.is_some() {
                 reach_descendants(key, after, resource)

@@ -4,6 +4,7 @@
 //! [`authorize`] then judges each edit of the change, whichever command made it, and asks the engine what people hold
 //! before and after.
 
+mod app_steps;
 mod change;
 mod consequences;
 mod entry;
@@ -13,6 +14,7 @@ mod groups;
 mod holder;
 mod key_limits;
 mod members;
+mod moves;
 mod ownership_transfer;
 mod person;
 mod resources;

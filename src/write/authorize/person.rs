@@ -190,7 +190,9 @@ impl Person {
             _ => true,
         });
         let given: ActionSet = entries.map(|entry| entry.gives).collect();
-        Ok(if matches!(counting, Counting::Granted) { given } else { given & access.allowed })
+        // A state can end at any time, so a write is judged by what people hold without it.
+        let held = access.allowed | access.dormant;
+        Ok(if matches!(counting, Counting::Granted) { given } else { given & held })
     }
 
     pub fn timeline(

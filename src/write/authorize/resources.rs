@@ -39,6 +39,7 @@ pub(super) fn check(
         grants: _,
         uuid,
         created_at,
+        state,
     } = new;
     let for_services = [
         ("workspace", old.workspace != *workspace),
@@ -47,6 +48,7 @@ pub(super) fn check(
         ("attributes", old.attributes != *attributes),
         ("parent", old.parent != *parent),
         ("created_at", old.created_at != *created_at),
+        ("state", old.state != *state),
     ];
     if let Some((field, _)) = for_services.iter().find(|(_, changed)| *changed) {
         return Err(denied("only services change this").under(field));

@@ -37,6 +37,7 @@ pub(in crate::write) fn plan(
         force: false,
         warnings: Vec::new(),
         member: MemberReport::default(),
+        seen: None,
     };
     let (mut ends, mut outcomes, mut audit) = (Vec::new(), Vec::new(), Vec::new());
     let mut lost_holder = BTreeSet::new();
@@ -117,7 +118,8 @@ impl Planner<'_> {
         let (existed, entry) =
             (before.is_some(), AuditEntry::of_write(author, cx.now, action, &target, workspace));
         let (warnings, member) = (mem::take(&mut self.warnings), mem::take(&mut self.member));
-        let outcome = Outcome { target, hides_grantee, existed, record, warnings, member };
+        let seen = self.seen.take();
+        let outcome = Outcome { target, hides_grantee, existed, record, warnings, member, seen };
         Ok((outcome, entry.with_change(before, after)))
     }
 
@@ -157,6 +159,9 @@ impl Planner<'_> {
             Op::RegisterResource(key, record) => self.register_resource(key, record),
             Op::PatchResource(key, patch) => self.patch_resource(key, patch),
             Op::DeleteResource(key) => self.delete_resource(key),
+            Op::ClearState(key) => self.clear_state(key),
+            Op::Follow(step) => self.follow(step),
+            Op::Freeze(step, owner) => self.freeze(step, owner),
             Op::PutGrant(key, to, grant) => self.set_grant(key, to, Some(grant), None).map(drop),
             Op::DeleteGrant(key, to) => self.set_grant(key, to, None, None).map(drop),
             Op::ShareByEmail { resource, email, grant, message } => {

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::engine::{self, About, Question};
 use crate::model::check::{Cause, Roles};
-use crate::model::{Grant, MemberStatus, Principal, ResourceKey, Subject, WorkspaceId};
+use crate::model::{
+    Grant, MemberStatus, Principal, RecordStatus, ResourceKey, Subject, WorkspaceId,
+};
 use crate::store::{Draft, Edit, Read, State, WorkspaceRow, differences};
 use crate::write::context::Context;
 use crate::write::error::{Problem, Result, WriteError};
@@ -120,7 +122,9 @@ impl Gains {
                     on_resource(key, to);
                 }
             }
-            Edit::Resource { key, old, new: Some(new) } => {
+            Edit::Resource { key, old, new: Some(new) }
+                if new.status() != Some(RecordStatus::Frozen) =>
+            {
                 let is_new =
                     |owner: &&Principal| old.as_ref().is_none_or(|old| !old.owners.contains(owner));
                 new.owners.iter().filter(is_new).for_each(|owner| on_resource(key, owner));

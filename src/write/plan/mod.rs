@@ -1,5 +1,6 @@
 //! From commands to the rows that would differ. It is pure, and checks input and invariants, but no rights.
 
+mod app_steps;
 mod commands;
 mod duties;
 mod grants;

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use crate::model::check::{Cause, Roles};
 use crate::model::{CustomRoles, Principal, WorkspaceId, WorkspaceRecord};
 use crate::store::{Draft, Invalid, WorkspaceRow};
+use crate::write::app::step::Seen;
 use crate::write::change::MemberReport;
 use crate::write::command::LeftOut;
 use crate::write::context::Context;
@@ -20,10 +21,11 @@ pub(super) struct Planner<'a> {
     pub obstacle: Option<WriteError>,
     /// The custom roles that were last compiled, as a batch asks for the same again and again.
     pub compiled: Option<Rc<(CustomRoles, Roles<'a>)>>,
-    // These three are of the command under way.
+    // These four are of the command under way.
     pub force: bool,
     pub warnings: Vec<String>,
     pub member: MemberReport,
+    pub seen: Option<Seen>,
 }
 
 impl<'a> Planner<'a> {

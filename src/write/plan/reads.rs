@@ -3,6 +3,7 @@
 use crate::model::{Policy, Principal, ResourceKey, ResourceRecord};
 use crate::store::Read;
 use crate::write::actor::Actor;
+use crate::write::app::step::{AppChange, Stage, Step};
 use crate::write::command::{Operation, ResourceChange};
 use crate::write::records::Target;
 
@@ -30,7 +31,8 @@ pub(in crate::write) fn first_reads(
 }
 
 pub(super) fn may_be_stranger(actor: &Actor) -> bool {
-    actor.user().is_some() || actor.confinement().is_some()
+    // A route has admitted its caller already.
+    !matches!(actor, Actor::Route(..)) && (actor.user().is_some() || actor.confinement().is_some())
 }
 
 pub(super) fn reads(policy: &Policy, actor: &Actor, operation: &Operation) -> Vec<Read> {
@@ -72,6 +74,7 @@ pub(super) fn reads(policy: &Policy, actor: &Actor, operation: &Operation) -> Ve
         Op::PutResource(_, ResourceChange { record, .. }) | Op::RegisterResource(_, record) => {
             reads.extend(references(record));
         }
+        Op::Follow(step) => reads.extend(for_step(step)),
         Op::DeleteResource(key) => reads.push(Read::Branches(key.clone())),
         Op::PutGrant(resource, ..) | Op::ShareByEmail { resource, .. } => {
             reads.extend(below(resource))
@@ -93,6 +96,17 @@ pub(super) fn reads(policy: &Policy, actor: &Actor, operation: &Operation) -> Ve
         _ => {}
     }
     reads
+}
+
+fn for_step(Step { change, key, stage, .. }: &Step) -> Vec<Read> {
+    let below: &[fn(ResourceKey) -> Read] = match (change, stage) {
+        (AppChange::Create { .. }, Stage::Declined) => &[Read::Branches],
+        (AppChange::Create { .. }, _) | (_, Stage::Declined) => &[],
+        (AppChange::Delete { below: false, .. }, Stage::Begin(_)) => &[Read::Branches],
+        _ => &[Read::Branches, Read::Subtree],
+    };
+    let parent = change.parent().cloned().map(Read::Lineage);
+    below.iter().map(|read| read(key.clone())).chain(parent).collect()
 }
 
 fn references(record: &ResourceRecord) -> impl Iterator<Item = Read> {

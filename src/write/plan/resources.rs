@@ -8,7 +8,7 @@ use crate::model::{
 use crate::store::{Invalid, WorkspaceRow};
 use crate::write::authorize::may_read;
 use crate::write::command::ResourceChange;
-use crate::write::error::{Problem, Result, invalid, not_found};
+use crate::write::error::{Problem, Result, WriteError, invalid, not_found};
 use crate::write::records::{Target, grantee_aliases};
 
 impl Planner<'_> {
@@ -68,6 +68,9 @@ impl Planner<'_> {
 
     pub fn patch_resource(&mut self, key: &ResourceKey, patch: &Attributes) -> Result {
         let old = Target::Resource(key.clone()).shown(self.cx, &self.draft)?;
+        if patch.get("state").is_some_and(|state| state.is_null()) {
+            return Err(state_is_fixed());
+        }
         let change =
             ResourceChange::read(validate::patched(&old.ok_or_else(|| not_found(key))?, patch))?;
         self.put_resource(key, ResourceChange { left_out: Vec::new(), ..change })
@@ -110,7 +113,7 @@ impl Planner<'_> {
         Ok(())
     }
 
-    fn check_newcomer(&self, new: &ResourceRecord) -> Result {
+    pub fn check_newcomer(&self, new: &ResourceRecord) -> Result {
         let format = self.cx.policy.workspace_id_format;
         format.check(new.workspace.as_str()).map_err(|error| invalid("workspace", error))?;
         if *self.draft.workspace(&new.workspace) == WorkspaceRow::Deleted {
@@ -182,6 +185,9 @@ impl Planner<'_> {
 }
 
 fn check_fixed_fields(old: &ResourceRecord, new: &ResourceRecord) -> Result {
+    if new.state.is_some() && old.state != new.state {
+        return Err(state_is_fixed());
+    }
     let other_uuid = new.uuid.is_some() && old.uuid != new.uuid;
     match [("workspace", old.workspace != new.workspace), ("uuid", other_uuid)]
         .iter()
@@ -190,4 +196,9 @@ fn check_fixed_fields(old: &ResourceRecord, new: &ResourceRecord) -> Result {
         Some((field, _)) => Err(Problem::Conflict.because("this never changes").under(field)),
         None => Ok(()),
     }
+}
+
+fn state_is_fixed() -> WriteError {
+    let detail = "routes set this, and only a DELETE of the record's path with /state ends it";
+    Problem::Conflict.because(detail).under("state")
 }

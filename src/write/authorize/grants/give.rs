@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::subtree::Subtree;
 use crate::engine::Status;
 use crate::model::{ActionSet, Expiry, Grant, Names, Principal, ResourceType};
-use crate::write::authorize::person::{Counting, Place, at_stake, gives};
+use crate::store::State;
+use crate::write::authorize::person::{Counting, Person, Place, at_stake, gives};
 use crate::write::error::{Result, WriteError, denied, higher};
 
 /// The writer must hold it on the resource and on all below it, for as long as it lasts.
@@ -85,7 +86,7 @@ pub(super) fn check_override(subtree: &Subtree<'_>, to: &Principal, added: &Name
         };
         let bound: BTreeSet<_> =
             scope.grants.iter().filter(is_overridden).map(|it| it.0.clone()).collect();
-        if bound.is_empty() || !binds_a_receiver(subtree, to, bound)? {
+        if bound.is_empty() || !binds_a_receiver(subtree.state, &subtree.writer, to, bound)? {
             continue;
         }
         let Some(kind) = cx.policy.type_named(&scope.key.kind) else {
@@ -100,12 +101,13 @@ pub(super) fn check_override(subtree: &Subtree<'_>, to: &Principal, added: &Name
     Ok(())
 }
 
-fn binds_a_receiver(
-    subtree: &Subtree<'_>,
+/// Whether an allow to `to` reaches anyone whom a deny to one of `bound` binds.
+pub(in crate::write::authorize) fn binds_a_receiver(
+    state: &State,
+    writer: &Person,
     to: &Principal,
     bound: BTreeSet<Principal>,
 ) -> Result<bool> {
-    let (state, writer) = (subtree.state, &subtree.writer);
     let known = state.stored_facts(to)?;
     if bound
         .iter()

@@ -6,4 +6,5 @@ mod subtree;
 mod take;
 
 pub(super) use self::change::GrantChecks;
+pub(super) use self::give::binds_a_receiver;
 pub(super) use self::take::require_held_losses;
