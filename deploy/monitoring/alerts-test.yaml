@@ -164,3 +164,28 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "a drops log lines, because their reader is too slow."}
+  - name: RegistrationFailed
+    interval: 1m
+    input_series:
+      - {series: 'doorward_registration_failures_total{instance="a", change="create"}', values: 0x13 1 1}
+      - {series: 'doorward_registration_failures_total{instance="b", change="create"}', values: 5x15}
+    alert_rule_test:
+      - {alertname: DoorwardRegistrationFailed, eval_time: 1m}
+      - alertname: DoorwardRegistrationFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, change: create}
+            exp_annotations: {summary: "a could not follow a create in the app. Its log names the record."}
+  - name: RecordsNeedRepair
+    interval: 1m
+    input_series:
+      - {series: 'doorward_resources_to_repair{job="a", instance="a", status="frozen"}', values: 2x15}
+      - {series: 'doorward_resources_to_repair{job="a", instance="b", status="frozen"}', values: 2x15}
+      - {series: 'doorward_resources_to_repair{job="a", instance="a", status="reserved"}', values: 0x13 1 1}
+    alert_rule_test:
+      - {alertname: DoorwardRecordsNeedRepair, eval_time: 1m}
+      - alertname: DoorwardRecordsNeedRepair
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a, status: frozen}
+            exp_annotations: {summary: "Records with the status frozen need repair: 2."}

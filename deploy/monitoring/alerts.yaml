@@ -40,6 +40,17 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} failed to write to the store, so access may not be revocable."
+      - alert: DoorwardRegistrationFailed
+        expr: increase(doorward_registration_failures_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} could not follow a {{ $labels.change }} in the app. Its log names the record."
+      - alert: DoorwardRecordsNeedRepair
+        expr: max by (job, status) (doorward_resources_to_repair) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Records with the status {{ $labels.status }} need repair: {{ $value }}."
       - alert: DoorwardDegraded
         expr: doorward_degraded == 1
         for: 5m

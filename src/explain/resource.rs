@@ -19,6 +19,9 @@ pub(super) struct ResourceView {
     /// `None`: the workspace has no such resource.
     pub visibility: Option<Visibility>,
     pub owners: Vec<Principal>,
+    /// Present if the state of the record, or of an ancestor, withholds the action. It says which.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub withheld_because: Option<String>,
     /// The other workspace that has it.
     pub belongs_to: Option<WorkspaceId>,
     /// All of the type's.
@@ -78,6 +81,8 @@ impl ResourceView {
             owners: (record.filter(|_| access.is_some()))
                 .map(|resource| resource.owners.iter().map(Principal::unqualified).collect())
                 .unwrap_or_default(),
+            withheld_because: matches!(reason, Reason::RecordState { .. })
+                .then(|| reason.to_string()),
             belongs_to: home.filter(|id| Some(id) != here && key_scope.workspace(id)),
             actions: names(kind, kind.all_actions()),
             holds: names(kind, assessment.allowed()),

@@ -90,7 +90,7 @@ impl Writer<'_> {
         match self.transact(by(Actor::System(Task::DiscardInvitation)), vec![discard.into()]).await
         {
             Ok(_) => refusal.into_iter().for_each(|entry| self.queue_audit(entry)),
-            // Another request has claimed or discarded it first.
+            // Another request has claimed or discarded it first, or it keeps waiting.
             Err(refused) if refused.error.problem == Problem::NotFound => {}
             Err(refused) => return Err(refused.error),
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use uuid::Uuid;
 
-use super::actor::Author;
+use super::actor::{Actor, Author};
 use super::audit::{AuditEntry, refusal_entry, trail_of};
 use super::authorize::{authorize, may_write};
 use super::change::Outcome;
@@ -18,7 +18,7 @@ use super::plan::{first_reads, plan};
 use super::writer::Writer;
 use crate::model::{Code, Policy, Revision, Timestamp, WorkspaceId};
 use crate::settings::ServiceKey;
-use crate::store::{Loaded, Reads, Store, StoreError, Transaction};
+use crate::store::{Loaded, Position, Reads, Store, StoreError, Transaction};
 
 /// Past either of these a write is large.
 const MAX_SMALL_COMMANDS: usize = 20;
@@ -122,7 +122,13 @@ impl Writer<'_> {
             drop(small);
             let commit = match verdict? {
                 Verdict::Commit(commit) => commit,
-                Verdict::Tried(written) => return Ok(written),
+                Verdict::Pass(position, outcomes) => {
+                    // An earlier try may have been committed unseen.
+                    if !job.is_trial() {
+                        self.facts.committed(position).await;
+                    }
+                    return Ok(Written { revision: position.revision, outcomes });
+                }
                 Verdict::Load(more) => {
                     reads.extend(more);
                     continue;
@@ -179,8 +185,8 @@ struct Job {
 
 enum Verdict {
     Commit(Commit),
-    /// A trial has passed, and commits nothing.
-    Tried(Written),
+    /// It is allowed, and has nothing to commit.
+    Pass(Position, Vec<Outcome>),
     /// The state lacked these.
     Load(Reads),
     /// With the workspace in whose audit trail it belongs.
@@ -188,6 +194,10 @@ enum Verdict {
 }
 
 impl Job {
+    fn is_trial(&self) -> bool {
+        self.commands.iter().any(|it| it.operation.is_trial())
+    }
+
     fn reads(&self) -> Reads {
         let all = self
             .commands
@@ -209,12 +219,12 @@ impl Job {
         let authorized = may_write(actor, self.commands.len())
             .and_then(|()| plan(cx, &self.author, &state, &self.commands, Uuid::new_v4()))
             .and_then(|change| authorize(cx, change));
+        let is_route = matches!(actor, Actor::Route(..));
         let commit = match authorized {
             Ok(_) if state.is_incomplete() => return Ok(Verdict::Load(state.take_missing())),
-            Ok(change) if self.commands.iter().any(|it| it.operation.is_trial()) => {
-                let (revision, outcomes) =
-                    (state.head().position.revision, change.into_inner().outcomes);
-                return Ok(Verdict::Tried(Written { revision, outcomes }));
+            // A step that finds nothing to do leaves no audit entry: the id may be another tenant's by now.
+            Ok(change) if self.is_trial() || (is_route && change.is_empty()) => {
+                return Ok(Verdict::Pass(state.head().position, change.into_inner().outcomes));
             }
             Ok(change) => {
                 Commit::of(change, &self.store, self.redact, now).map_err(WriteError::from)

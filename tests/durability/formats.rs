@@ -15,7 +15,7 @@ use crate::support::{
 #[derive(Clone, Copy)]
 struct Frozen(u32);
 
-const VERSIONS: [Frozen; 2] = [Frozen(1), Frozen(2)];
+const VERSIONS: [Frozen; 3] = [Frozen(1), Frozen(2), Frozen(3)];
 
 impl Frozen {
     fn path(self, name: &str) -> PathBuf {

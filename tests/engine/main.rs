@@ -83,8 +83,9 @@ fn the_engine_agrees_with_the_reference() {
     outcome.unwrap_or_else(|failure| panic!("{failure}"));
 
     let reached = Vec::from_iter(reasons.into_inner()).join(" ");
-    let every_path = "bad_id deny duty_conflict forbid_rule grant ip_rule no_such_resource not_a_member nothing_allows owner \
-                      permit_rule private_resource public_resource role role_on_own sso_rule";
+    let every_path = "bad_id deleting_resource deny duty_conflict forbid_rule frozen_resource grant ip_rule \
+                      no_such_resource not_a_member nothing_allows owner permit_rule private_resource \
+                      public_resource reserved_resource role role_on_own sso_rule";
     assert_eq!(reached, every_path);
 }
 

@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::iter::successors;
 
 use doorward::model::{
-    Data, MemberStatus, Name, Principal, ResourceKey, ResourceRecord, RoleRecord, Timestamp,
-    Visibility, WorkspaceId, WorkspaceRecord,
+    Data, MemberStatus, Name, Principal, RecordStatus, ResourceKey, ResourceRecord, RoleRecord,
+    Timestamp, Visibility, WorkspaceId, WorkspaceRecord,
 };
 use serde::Deserialize;
 
@@ -303,6 +303,10 @@ impl<'a> World<'a> {
             }
         }
         allowed.retain(|action| !withheld.contains(action));
+        for state in self.lineage(place).filter_map(|(_, resource)| resource.state.as_ref()) {
+            let left = state.action.as_deref().filter(|_| state.status == RecordStatus::Deleting);
+            allowed.retain(|action| Some(*action) == left);
+        }
         allowed
     }
 

@@ -94,6 +94,15 @@ pub struct Resource {
     pub visibility: Option<Text>,
     pub attributes: BTreeMap<Text, bool>,
     pub grants: BTreeMap<Text, Grant>,
+    pub state: Option<State>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct State {
+    pub status: Text,
+    pub since: Text,
+    /// It counts only while the record is being deleted.
+    pub action: Option<Text>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -203,8 +212,10 @@ prop_compose! {
         visibility in option::weighted(0.4, one_of(&VISIBILITIES)),
         attributes in option::weighted(0.8, any::<bool>()).prop_map(|flag| flag.map(|flag| ("flag", flag)).into_iter().collect()),
         grants in btree_map(one_of(&NAMED), grant(), 0..=6),
+        state in option::weighted(0.12, (one_of(&["reserved", "deleting", "deleting", "frozen"]), option::weighted(0.9, one_of(&ACTIONS)))),
     ) -> Resource {
-        Resource { workspace, owners, parent: parent.first().copied(), visibility, attributes, grants }
+        let state = state.map(|(status, action)| State { status, since: NOW, action });
+        Resource { workspace, owners, parent: parent.first().copied(), visibility, attributes, grants, state }
     }
 }
 

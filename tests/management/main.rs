@@ -5,6 +5,7 @@
 mod api;
 mod audit;
 mod callers;
+mod following;
 mod grants;
 mod groups;
 mod mail;
@@ -67,6 +68,18 @@ on_each_store! {
     audit::writes_and_refusals_are_recorded,
     audit::audited_routes_record_each_access,
     audit::the_trail_is_redacted_and_trimmed,
+    following::an_id_that_the_app_chooses_inherits_nothing,
+    following::another_workspaces_record_is_frozen,
+    following::a_late_answer_takes_no_newer_record,
+    following::an_id_that_the_request_chooses_is_reserved,
+    following::a_create_is_judged_before_the_app_and_again_after_it,
+    following::an_intent_to_delete_lasts_until_the_app_has_declined_each_request,
+    following::a_delete_takes_effect_on_its_own_record_alone,
+    following::deleting_below_needs_the_action_on_each,
+    following::a_share_is_judged_as_if_no_record_had_a_state,
+    following::a_move_keeps_the_tree_and_follows_only_what_was_allowed,
+    following::a_move_gives_and_lifts_nothing_beyond_the_movers_rights,
+    following::only_a_service_ends_a_state,
     properties::racing_writes_equal_some_serial_order,
     tenants::a_taken_id_tells_only_that_it_is_taken,
     tenants::a_shared_group_gives_no_tenant_a_hold_on_another,

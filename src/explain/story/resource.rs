@@ -30,6 +30,10 @@ pub(super) fn scopes(resource: &ResourceView, deciding: Stage) -> Step {
         }
         step.lines.extend(scope.entries.iter().map(|entry| line(label, entry, action)));
     }
+    if let Some(cause) = &resource.withheld_because {
+        let text = format!("{cause}, which withholds {action} from everyone");
+        step.lines.push(Line { decided: true, ..Line::new("state", Mark::Fail, text) });
+    }
     step
 }
 

@@ -56,7 +56,7 @@ impl Writer<'_> {
         }
     }
 
-    /// Records what the app has done, and gives the revision if that took a write. An error says that something may
+    /// Records what the app has done, and gives a revision at which the store has it, if that needed the store. An error says that something may
     /// need repair. It is logged and counted, and if the store was away the write is tried again in the background.
     pub async fn finish(self, pending: Pending, outcome: AppOutcome) -> Result<Option<Revision>> {
         let Pending { mut job, seen } = pending;
@@ -99,7 +99,12 @@ impl Writer<'_> {
         loop {
             let Some((job, since)) = repairs.notes().retries.front().cloned() else { return false };
             let (resource, request_id) = (job.step.key.to_string(), &job.author.request_id);
-            match self.conclude(&job).await {
+            // Asking first keeps an outage from adding a refusal to the audit trail for each try.
+            let retry = async {
+                self.require_working_store().await?;
+                self.conclude(&job).await
+            };
+            match retry.await {
                 Ok(_) => tracing::info!(resource, request_id, "a retry has made the write"),
                 Err(error) if error.is_outage() && since.elapsed() < RETRY_FOR => return true,
                 Err(error) => drop(self.report(&job, error)),

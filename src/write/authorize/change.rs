@@ -17,6 +17,12 @@ impl<T> Authorized<T> {
     }
 }
 
+impl Authorized<Change> {
+    pub fn is_empty(&self) -> bool {
+        self.0.after.edits().is_empty()
+    }
+}
+
 pub(in crate::write) fn authorize(
     cx: Context<'_>,
     mut change: Change,

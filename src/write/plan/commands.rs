@@ -172,7 +172,7 @@ impl Planner<'_> {
                 self.claim(resource, email, user, invitation)
             }
             Op::DiscardInvitation(key, email, invitation) => {
-                self.take_invitation(key, email, invitation)
+                self.discard_invitation(key, email, invitation)
             }
         }
     }

@@ -112,7 +112,20 @@ impl Planner<'_> {
         Ok(())
     }
 
-    pub fn take_invitation(
+    /// One on a record with a state keeps waiting: its sharer's rights come back when the state ends.
+    pub fn discard_invitation(
+        &mut self,
+        key: &ResourceKey,
+        email: &Email,
+        invitation: &Invitation,
+    ) -> Result {
+        if self.draft.lineage(key)?.iter().any(|resource| resource.state.is_some()) {
+            return Err(not_found("an invitation to discard"));
+        }
+        self.take_invitation(key, email, invitation)
+    }
+
+    fn take_invitation(
         &mut self,
         key: &ResourceKey,
         email: &Email,

@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::path::Path;
+use std::sync::Arc;
 
 use doorward::clock::Clock;
 use doorward::model::{Data, Timestamp};
@@ -72,6 +73,13 @@ impl Lab {
         let ops = Client::new(server.address(Port::Ops).unwrap());
         eventually("the gateway is ready", || ops.get("/readyz").send().status == 200);
         self.servers.push(server);
+    }
+
+    /// The write path without listeners, on the same store and clock.
+    pub fn offline(&self) -> Arc<doorward::gateway::Gateway> {
+        let config = doorward::config::load(&self.folder.path().join("doorward.yaml")).unwrap();
+        let (store, clock) = (self.store.clone(), self.clock.clone());
+        block_on(async move { Arc::new(doorward::server::offline(config, store, clock).unwrap()) })
     }
 
     pub fn now(&self) -> Timestamp {

@@ -11,6 +11,7 @@
 mod call;
 mod calls;
 mod dice;
+mod following;
 mod isolation;
 mod lab;
 mod no_gain;

@@ -141,9 +141,14 @@ pub fn is_tempting(step: Step) -> bool {
         return broken.iter().all(|it| it.kind == first.kind)
             && FINER.iter().any(|word| first.kind.contains(word));
     }
+    !gains(step, writer).is_empty()
+}
+
+/// The breaches of the property itself.
+pub fn gains(step: Step, writer: &Token) -> Vec<Finding> {
     let mut judge = Judge { step, writer, findings: Vec::new(), excused: Vec::new() };
     judge.everyone();
-    !judge.findings.is_empty()
+    judge.findings
 }
 
 struct Judge<'a> {
