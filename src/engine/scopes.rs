@@ -8,8 +8,8 @@ use super::entry::{ActionSource, Entry};
 use super::trace::{EntryCause, Trace};
 use super::{About, Question, RuleOutcome, Standing, Status, rules};
 use crate::model::{
-    Action, ActionSet, Duty, Effect, Facts, Grant, Names, Policy, Principal, ResourceFacts,
-    ResourceKey, ResourceType, SubjectFacts, Timestamp, Visibility,
+    Action, ActionSet, Duty, Effect, Facts, Grant, Names, Policy, Principal, RecordState,
+    RecordStatus, ResourceFacts, ResourceKey, ResourceType, SubjectFacts, Timestamp, Visibility,
 };
 
 #[derive(Debug)]
@@ -142,6 +142,14 @@ impl Policy {
             );
         }
         strictest
+    }
+}
+
+impl RecordState {
+    /// What it leaves possible on a resource of this type: the record's own, or one below it.
+    pub(super) fn leaves(&self, kind: &ResourceType) -> ActionSet {
+        let action = self.action.as_ref().filter(|_| self.status == RecordStatus::Deleting);
+        action.and_then(|name| kind.action(name)).into_iter().collect()
     }
 }
 

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{ActionSet, Name, ResourceKey, ResourceType, Timestamp};
+use super::{Name, ResourceKey, Timestamp};
 
 /// Past this many open requests the oldest are merged into one that never ends.
 const MAX_REQUESTS: usize = 16;
@@ -59,12 +59,6 @@ impl RecordState {
 
     pub fn frozen(cause: FreezeCause, since: Timestamp) -> Self {
         Self { cause: Some(cause), ..Self::new(RecordStatus::Frozen, since) }
-    }
-
-    /// What it leaves possible on a resource of this type: the record's own, or one below it.
-    pub fn leaves(&self, kind: &ResourceType) -> ActionSet {
-        let action = self.action.as_ref().filter(|_| self.status == RecordStatus::Deleting);
-        action.and_then(|name| kind.action(name)).into_iter().collect()
     }
 
     pub fn with_request(mut self, request: Uuid) -> Self {
