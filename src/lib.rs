@@ -13,6 +13,7 @@ pub mod explain;
 pub mod facts;
 mod front;
 pub mod gateway;
+pub mod json;
 pub mod model;
 pub mod route;
 pub mod search;

@@ -6,6 +6,7 @@ mod claims;
 mod code;
 mod condition;
 mod facts;
+mod fields;
 mod grant;
 mod ids;
 mod names;
@@ -27,6 +28,7 @@ pub use condition::{Condition, ConditionError, ConditionInput, FailingConstant, 
 pub use facts::{
     Facts, PrincipalFacts, ResourceFacts, Revision, SubjectFacts, Wanted, WorkspaceFacts,
 };
+pub use fields::{Field, JsonPath, JsonPathError};
 pub use grant::{Expiry, Grant};
 pub use ids::{
     GroupId, IdError, IdFormat, Name, Principal, ResourceId, ResourceKey, TEAM_MARK, UserId,

@@ -1,7 +1,7 @@
 //! The compiled policy: types, roles, rules and separated duties.
 
 use super::{
-    Action, ActionSet, Condition, IdError, IdFormat, Map, Name, Names, ResourceId, Visibility,
+    Action, ActionSet, Condition, Field, IdError, IdFormat, Map, Name, Names, ResourceId, Visibility,
     WorkspaceId,
 };
 
@@ -36,6 +36,7 @@ pub struct ResourceType {
     /// Each id starts with its workspace and a slash.
     pub scoped_ids: bool,
     pub rules: Vec<Rule>,
+    pub fields: Vec<Field>,
 }
 
 /// A policy role, with all that it inherits.
@@ -165,6 +166,7 @@ impl ResourceType {
             id_format: IdFormat::default(),
             scoped_ids: false,
             rules: Vec::new(),
+            fields: Vec::new(),
         }
     }
 

@@ -48,6 +48,8 @@ pub enum BadRequest {
     Missing(Name),
     #[error("{0} is repeated, or spelled so that an app could read another value")]
     Ambiguous(Name),
+    #[error("{0} is neither text nor a whole number in plain digits up to 2^53 - 1")]
+    NoId(Name),
     #[error("{0} holds a separator, so the id could be split in two ways")]
     Separator(Name),
     #[error("the workspace or resource id is too long, or holds a control character")]

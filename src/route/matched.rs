@@ -8,6 +8,7 @@ use http::HeaderMap;
 use smallvec::SmallVec;
 
 use super::{BadRequest, Route, Template, Variable, header, query};
+use crate::json::{JsonError, Strict};
 use crate::model::{Action, Attributes, ResourceId, WorkspaceId, claim, claim_text};
 
 #[derive(Clone, Debug)]
@@ -30,7 +31,28 @@ pub struct Inputs<'a> {
     pub claims: Option<&'a Attributes>,
 }
 
-impl Matched<'_> {
+/// An id of which the app's answer has yet to give a part.
+#[derive(Debug)]
+pub struct AwaitedId<'r> {
+    pub template: &'r Template,
+    rest: Option<&'r str>,
+    known: Vec<(&'r Variable, CompactString)>,
+}
+
+impl AwaitedId<'_> {
+    pub fn complete<'a>(
+        &'a self,
+        in_answer: impl Fn(&Variable) -> Option<Cow<'a, str>>,
+    ) -> Result<ResourceId, BadRequest> {
+        let text = self.template.render(self.rest, |variable| {
+            let known = self.known.iter().find(|(own, _)| *own == variable);
+            Ok(known.map(|(_, value)| value.as_str().into()).or_else(|| in_answer(variable)))
+        })?;
+        text.parse().map_err(|_| BadRequest::Id)
+    }
+}
+
+impl<'r> Matched<'r> {
     /// Names and decoded values.
     pub fn captures(&self) -> impl Iterator<Item = (&str, &str)> {
         self.route.captures().zip(self.values.iter().map(CompactString::as_str))
@@ -43,31 +65,92 @@ impl Matched<'_> {
 
     /// `None` if the route names no workspace.
     pub fn workspace(&self, inputs: &Inputs<'_>) -> Result<Option<WorkspaceId>, BadRequest> {
-        self.route.workspace.as_ref().map(|template| self.id(template, inputs)).transpose()
+        self.route.workspace.as_ref().map(|template| self.id(template, inputs, None)).transpose()
     }
 
     /// `None` if the route names no single resource.
     pub fn resource_id(&self, inputs: &Inputs<'_>) -> Result<Option<ResourceId>, BadRequest> {
-        self.route.id_template().map(|template| self.id(template, inputs)).transpose()
+        self.route.id_template().map(|template| self.id(template, inputs, None)).transpose()
     }
 
-    fn id<T: FromStr>(&self, template: &Template, inputs: &Inputs<'_>) -> Result<T, BadRequest> {
-        let text = template.render(self.route.pattern.rest(), |variable| match variable {
+    /// Fills in one of the route's templates.
+    pub fn id<T: FromStr>(
+        &self,
+        template: &Template,
+        inputs: &Inputs<'_>,
+        body: Option<Strict<'_>>,
+    ) -> Result<T, BadRequest> {
+        let rest = self.route.pattern.rest();
+        let text = template.render(rest, |variable| self.value(variable, inputs, body))?;
+        text.parse().map_err(|_| BadRequest::Id)
+    }
+
+    /// Whether the template has an optional value that the body leaves out.
+    pub fn skips(
+        &self,
+        template: &Template,
+        inputs: &Inputs<'_>,
+        body: Option<Strict<'_>>,
+    ) -> Result<bool, BadRequest> {
+        let mut optional = template.variables().filter(|variable| variable.is_optional());
+        optional.try_fold(false, |skips, it| Ok(self.value(it, inputs, body)?.is_none() || skips))
+    }
+
+    /// Fills in what the request says of a template that also reads the app's answer.
+    pub fn await_answer(
+        &self,
+        template: &'r Template,
+        inputs: &Inputs<'_>,
+        body: Option<Strict<'_>>,
+    ) -> Result<AwaitedId<'r>, BadRequest> {
+        let mut known = Vec::new();
+        for variable in template.variables().filter(|variable| !variable.is_in_answer()) {
+            known.push((variable, self.value(variable, inputs, body)?.unwrap_or_default().into()));
+        }
+        let awaited = AwaitedId { template, rest: self.route.pattern.rest(), known };
+        // What is wrong with the request's part must show before the app is called.
+        awaited.complete(|_| Some("1".into())).map(|_| awaited)
+    }
+
+    fn value<'v>(
+        &'v self,
+        variable: &Variable,
+        inputs: &Inputs<'v>,
+        body: Option<Strict<'v>>,
+    ) -> Result<Option<Cow<'v, str>>, BadRequest> {
+        let query = inputs.query.unwrap_or_default();
+        let name = || format_compact!("{variable}");
+        let in_body = |found: Result<Option<Strict<'v>>, JsonError>| match found {
+            Ok(None) => Ok(None),
+            Ok(Some(value)) if value.json().is_null() => Err(BadRequest::Missing(name())),
+            Ok(Some(value)) => value.id().map(Some).ok_or_else(|| BadRequest::NoId(name())),
+            Err(JsonError::Ambiguous) => Err(BadRequest::Ambiguous(name())),
+            Err(JsonError::Shape | JsonError::Syntax) => Err(BadRequest::Missing(name())),
+        };
+        match variable {
             Variable::Capture(name) => self.capture(name),
-            Variable::Query(name) => query::single(inputs.query.unwrap_or_default(), name),
+            Variable::Query(name) => query::single(query, name),
             Variable::Header(name) => Ok(header::single(inputs.headers, name)?.map(Cow::from)),
-            Variable::Claim(name) => {
-                let value = inputs.claims.and_then(|claims| claim(claims, name));
-                let unfit = || BadRequest::Ambiguous(format_compact!("{variable}"));
+            Variable::Claim(path) => {
+                let value = inputs.claims.and_then(|claims| claim(claims, path));
                 // A list of one, such as Keycloak's `organization`, stands for its item.
                 let value = value.map(|value| match value.as_array().map(Vec::as_slice) {
                     Some([only]) => only,
                     _ => value,
                 });
-                value.map(|value| claim_text(value).ok_or_else(unfit)).transpose()
+                value.map(|it| claim_text(it).ok_or_else(|| BadRequest::Ambiguous(name()))).transpose()
             }
-        })?;
-        text.parse().map_err(|_| BadRequest::Id)
+            // Rails, Laravel and others merge the query's parameters with the body's keys.
+            Variable::Body { path, .. } if query::mentions_path(query, path) => {
+                Err(BadRequest::Ambiguous(name()))
+            }
+            Variable::Body { path, .. } => in_body(body.map_or(Ok(None), |it| it.get(&path.0))),
+            Variable::Arguments(path) => {
+                let keys = ["params", "arguments"].into_iter().chain(path.0.iter().map(|it| it.as_str()));
+                in_body(body.map_or(Ok(None), |it| it.get(&Vec::from_iter(keys))))
+            }
+            Variable::Response(_) | Variable::ResponseHeader(_) | Variable::Item(_) => Ok(None),
+        }
     }
 
     /// Where host and path capture the same name, they must agree.

@@ -1,8 +1,10 @@
 //! Reading a request path, and finding its route.
 
+mod access;
 mod bad_request;
 pub(crate) mod header;
 mod host;
+mod inspection;
 mod limits;
 mod matched;
 mod path;
@@ -16,14 +18,16 @@ mod shape;
 mod template;
 mod trie;
 
+pub use access::{Actions, RouteAccess};
 pub use bad_request::BadRequest;
 pub use host::{HostPattern, is_same_host};
-pub use matched::{Inputs, Matched};
+pub use inspection::{FieldGuard, Filter, Inspection, Mcp, RecordChange, Registers, ResourceTemplate};
+pub use matched::{AwaitedId, Inputs, Matched};
 pub use path::{PathRules, Semicolons};
 pub use pattern::Pattern;
 pub use precedence::Tie;
 pub use router::Router;
-pub use rule::{Actions, Route, RouteAccess, RouteLocation};
+pub use rule::{Route, RouteLocation};
 pub use segment::PatternError;
 pub use shape::Shape;
 pub use template::{Template, TemplateError, Variable};

@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode_str;
 use smallvec::SmallVec;
 
+pub(super) use crate::util::case::{fold, is_folded};
+
 use super::BadRequest;
 use super::limits::MAX_PATH_BYTES;
 
@@ -129,22 +131,4 @@ pub(super) fn without_parameters(path: &str) -> [String; 3] {
 
 fn before<'a>(text: &'a str, mark: &str) -> &'a str {
     text.split_once(mark).map_or(text, |(head, _)| head)
-}
-
-/// Case folding that covers what servers treat as the same letters. Going through upper case catches `ſ`, `ı` and `ß`;
-/// Java also reads `İ` as `i`.
-pub(super) fn fold(text: &str) -> Cow<'_, str> {
-    if is_folded(text) {
-        return text.into();
-    }
-    if text.is_ascii() {
-        return text.to_ascii_lowercase().into();
-    }
-    let lower = text.chars().map(|c| if c == 'İ' { 'i' } else { c }).flat_map(char::to_lowercase);
-    lower.flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
-}
-
-/// Whether [`fold`] is sure to change nothing.
-pub(super) fn is_folded(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase())
 }

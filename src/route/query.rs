@@ -7,6 +7,7 @@ use compact_str::format_compact;
 use super::BadRequest;
 use super::limits::MAX_PARAMETERS;
 use super::path::{decode, fold};
+use crate::model::JsonPath;
 
 /// Every decoded name and value that some app could find: `;` separates as `&` does, and broken escapes are kept.
 pub fn pairs(query: &str) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
@@ -39,6 +40,11 @@ pub fn single<'a>(query: &'a str, name: &str) -> Result<Option<Cow<'a, str>>, Ba
 pub fn mentions(query: &str, name: &str) -> bool {
     let name = fold(name);
     pairs(query).any(|(key, _)| resembles(&fold(&key), &name))
+}
+
+/// Whether some app would find a parameter that stands for this value of a body, or for something around it.
+pub fn mentions_path(query: &str, path: &JsonPath) -> bool {
+    path.0.first().into_iter().chain(path.0.last()).any(|name| mentions(query, name))
 }
 
 /// ASP.NET ignores case; PHP skips leading spaces, ends a name at NUL and reads `.`, space and `[` as `_`; Rails, PHP

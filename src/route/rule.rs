@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::{HostPattern, Pattern, Template};
-use crate::model::{Action, Name, TypeIndex};
+use super::{Actions, HostPattern, Inspection, Pattern, RouteAccess, Template, Variable};
+use crate::model::Name;
 use crate::settings::Mode;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -30,29 +30,16 @@ pub struct Route {
     pub upstream: Option<usize>,
     /// The pattern's first segments, which the proxy removes from the path. It has no final slash.
     pub strip_prefix: Option<String>,
+    /// The query parameters that it accepts, with those that it reads. `None`: any.
+    pub query: Option<Vec<Name>>,
+    /// `None` for a route that one decision settles, and whose bodies only stream.
+    pub inspection: Option<Box<Inspection>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RouteLocation {
     pub file: Arc<Path>,
     pub line: u32,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum RouteAccess {
-    Public,
-    Authenticated,
-    Member,
-    Deny,
-    Role(Name),
-    Resource { kind: TypeIndex, id: Option<Template>, action: Actions },
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Actions {
-    One(Action),
-    /// The route matches these methods only.
-    ByMethod(Vec<(Method, Action)>),
 }
 
 impl Route {
@@ -74,6 +61,8 @@ impl Route {
             mode: Mode::Enforce,
             upstream: None,
             strip_prefix: None,
+            query: None,
+            inspection: None,
         }
     }
 
@@ -115,10 +104,24 @@ impl Route {
     }
 
     pub fn id_template(&self) -> Option<&Template> {
-        match &self.access {
-            RouteAccess::Resource { id, .. } => id.as_ref(),
-            _ => None,
-        }
+        self.access.id_template()
+    }
+
+    /// All that name a workspace or a resource.
+    pub fn templates(&self) -> impl Iterator<Item = &Template> {
+        let further = self.inspection.iter().flat_map(|inspection| inspection.templates());
+        self.workspace.iter().chain(self.id_template()).chain(further)
+    }
+
+    /// Whether an id comes from the request's JSON.
+    pub fn reads_body(&self) -> bool {
+        let mut variables = self.templates().flat_map(Template::variables);
+        variables.any(|variable| matches!(variable, Variable::Body { .. }))
+    }
+
+    /// Whether it needs a body or an answer, which forward-auth does not see.
+    pub fn needs_proxy(&self) -> bool {
+        self.inspection.as_ref().is_some_and(|it| it.needs_proxy() || self.reads_body())
     }
 
     /// Whether some path with an empty segment can pass. Only a `{*rest}` can hold one, and in an id it would name
@@ -127,23 +130,9 @@ impl Route {
         self.pattern.rest().is_some_and(|rest| !self.depends_on(rest))
     }
 
-    /// Whether this capture is part of the workspace or the resource id.
+    /// Whether this capture is part of the workspace or of a resource id.
     pub(super) fn depends_on(&self, capture: &str) -> bool {
-        self.workspace.iter().chain(self.id_template()).any(|template| template.uses(capture))
-    }
-}
-
-impl Actions {
-    /// `HEAD` follows `GET` unless it is named.
-    pub fn of(&self, method: &Method) -> Option<Action> {
-        match self {
-            Self::One(action) => Some(*action),
-            Self::ByMethod(pairs) => match pairs.iter().find(|(named, _)| named == method) {
-                Some((_, action)) => Some(*action),
-                None if method == Method::HEAD => self.of(&Method::GET),
-                None => None,
-            },
-        }
+        self.templates().any(|template| template.uses(capture))
     }
 }
 

@@ -8,7 +8,7 @@ use http::HeaderName;
 
 use super::BadRequest;
 use super::segment::braces;
-use crate::model::Name;
+use crate::model::{JsonPath, JsonPathError, Name};
 
 /// Such as `{workspace}/{query.number}`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +24,25 @@ pub enum Variable {
     Query(Name),
     Header(HeaderName),
     Claim(Name),
+    /// In the request's JSON. If an optional one is absent, what the template belongs to is skipped.
+    Body { path: JsonPath, optional: bool },
+    /// In the arguments of an MCP tool call.
+    Arguments(JsonPath),
+    Response(JsonPath),
+    ResponseHeader(HeaderName),
+    /// In one item of a list.
+    Item(JsonPath),
+}
+
+impl Variable {
+    /// Whether only the app's answer has its value.
+    pub fn is_in_answer(&self) -> bool {
+        matches!(self, Self::Response(_) | Self::ResponseHeader(_) | Self::Item(_))
+    }
+
+    pub fn is_optional(&self) -> bool {
+        matches!(self, Self::Body { optional: true, .. })
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,6 +62,8 @@ pub enum TemplateError {
         "two variables in {0:?} need some text between them, or two requests could spell one id"
     )]
     Adjacent(String),
+    #[error(transparent)]
+    Path(#[from] JsonPathError),
 }
 
 fn listed(captures: &[String]) -> String {
@@ -121,13 +142,20 @@ impl Template {
 fn variable(text: &str, captures: &[impl AsRef<str>]) -> Result<Variable, TemplateError> {
     let known = || captures.iter().map(AsRef::as_ref);
     let capture = text.strip_prefix('*').unwrap_or(text);
+    let header = |name: &str| name.parse().map_err(|_| TemplateError::HeaderName(name.into()));
     match text.split_once('.').filter(|(_, name)| !name.is_empty()) {
         Some(("query", name)) => Ok(Variable::Query(name.into())),
         Some(("claim", name)) => Ok(Variable::Claim(name.into())),
-        Some(("header", name)) => {
-            name.parse().map(Variable::Header).map_err(|_| TemplateError::HeaderName(name.into()))
-        }
+        Some(("header", name)) => header(name).map(Variable::Header),
         _ if known().any(|name| name == capture) => Ok(Variable::Capture(capture.into())),
+        Some(("body", path)) => Ok(Variable::Body {
+            path: path.strip_suffix('?').unwrap_or(path).parse()?,
+            optional: path.ends_with('?'),
+        }),
+        Some(("arguments", path)) => Ok(Variable::Arguments(path.parse()?)),
+        Some(("response", path)) => Ok(Variable::Response(path.parse()?)),
+        Some(("response_header", name)) => header(name).map(Variable::ResponseHeader),
+        Some(("item", path)) => Ok(Variable::Item(path.parse()?)),
         _ => Err(TemplateError::UnknownCapture {
             name: text.into(),
             known: known().map(String::from).collect(),
@@ -149,6 +177,13 @@ impl fmt::Display for Variable {
             Self::Query(name) => write!(f, "query.{name}"),
             Self::Header(name) => write!(f, "header.{name}"),
             Self::Claim(name) => write!(f, "claim.{name}"),
+            Self::Body { path, optional } => {
+                write!(f, "body.{path}{}", if *optional { "?" } else { "" })
+            }
+            Self::Arguments(path) => write!(f, "arguments.{path}"),
+            Self::Response(path) => write!(f, "response.{path}"),
+            Self::ResponseHeader(name) => write!(f, "response_header.{name}"),
+            Self::Item(path) => write!(f, "item.{path}"),
         }
     }
 }

@@ -52,6 +52,7 @@ pub struct Settings {
     pub log_decisions: LogDecisions,
     pub tracing: Option<Tracing>,
     pub server: ServerSettings,
+    pub bodies: BodyLimits,
 }
 
 /// A value that must not reach a log.
@@ -240,4 +241,12 @@ impl Default for ServerSettings {
             drain_timeout: Duration::from_secs(20),
         }
     }
+}
+
+/// Bounds on the bodies that the proxy holds in memory to read them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BodyLimits {
+    pub max_request_bytes: usize,
+    pub max_response_bytes: usize,
+    pub max_total_bytes: usize,
 }

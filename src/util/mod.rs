@@ -1,5 +1,6 @@
 //! Small tools that know nothing of authorization.
 
+pub(crate) mod case;
 pub mod clock;
 mod connector;
 pub mod fetch;

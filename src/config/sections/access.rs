@@ -4,12 +4,13 @@ use http::Method;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::templates::{Place, Scope, action_named};
 use crate::config::context::Context;
 use crate::config::faults;
 use crate::config::yaml::{Form, Node, Ordered};
 use crate::model::check::Cause;
-use crate::model::{Action, PermissionError, Policy, ResourceType};
-use crate::route::{Actions, Pattern, RouteAccess, Template};
+use crate::model::{Action, Policy, ResourceType};
+use crate::route::{Actions, Pattern, RouteAccess};
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -31,18 +32,43 @@ pub(super) struct Needs {
     pub action: Option<Form<String, Ordered<String>>>,
 }
 
+/// A further action that the request needs, in the route's workspace.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct AlsoSection {
+    /// TYPE, or TYPE/ and a template such as {body.to}. With {body.to?}, a body without that key skips this.
+    resource: String,
+    action: String,
+}
+
+/// `at` is the list.
+pub(super) fn also(
+    written: Vec<AlsoSection>,
+    scope: Scope<'_>,
+    place: Place,
+    at: &Node,
+    context: &mut Context,
+) -> Option<Vec<RouteAccess>> {
+    let one = |(AlsoSection { resource, action }, at)| {
+        let (resource, action) = (Some(resource), Some(Form::Short(action)));
+        Needs { access: None, role: None, resource, action }.compile(scope, place, at, context)
+    };
+    Vec::from_iter(written.into_iter().zip(at.items()).map(one)).into_iter().collect()
+}
+
 impl Needs {
     pub fn compile(
         self,
-        policy: &Policy,
-        captures: &[&str],
+        scope: Scope<'_>,
+        place: Place,
         at: &Node,
         context: &mut Context,
     ) -> Option<RouteAccess> {
+        let policy = scope.policy;
         context.at_most_one(at, &["access", "role", "resource"]);
         match self {
             Self { resource: Some(text), action, .. } => {
-                let (kind, id) = resource(&text, policy, captures, at.at("resource"), context)?;
+                let (kind, id) = scope.resource(&text, place, at.at("resource"), context)?;
                 let Some(action) = action else {
                     let hint = "give one, like action: read, or action: {GET: read, PUT: write}";
                     return context.lacks(at, "`resource` needs an `action`", hint);
@@ -71,29 +97,9 @@ impl Needs {
             }),
             Self { .. } => {
                 let hint = "give `access`, `role`, or `resource` with `action`";
-                context.lacks(at, "this route does not say who may pass", hint)
+                let what = if place == Place::Tool { "tool" } else { "route" };
+                context.lacks(at, format_args!("this {what} does not say who may pass"), hint)
             }
-        }
-    }
-}
-
-fn resource<'p>(
-    text: &str,
-    policy: &'p Policy,
-    captures: &[&str],
-    at: &Node,
-    context: &mut Context,
-) -> Option<(&'p ResourceType, Option<Template>)> {
-    let (name, id) = text.split_once('/').map_or((text, None), |(name, id)| (name, Some(id)));
-    let id = context.ok(id.map(|id| Template::parse(id, captures)).transpose(), at);
-    match policy.type_named(name) {
-        Some(kind) => Some((kind, id?)),
-        None if name.contains('{') => {
-            let problem = at.problem("the type is never taken from the request");
-            context.fail(problem.hint("write TYPE/{id}, with one route for each type"))
-        }
-        None => {
-            context.fail(faults::unknown(policy, at, PermissionError::UnknownType(name.into())))
         }
     }
 }
@@ -105,13 +111,7 @@ fn actions(
     at: &Node,
     context: &mut Context,
 ) -> Option<Actions> {
-    let action = |name: &str, at: &Node, context: &mut Context| {
-        kind.action(name).or_else(|| {
-            let unknown =
-                PermissionError::UnknownAction { kind: kind.name.clone(), action: name.into() };
-            context.fail(faults::unknown(policy, at, unknown))
-        })
-    };
+    let action = |name: &str, at: &Node, context: &mut Context| action_named(name, kind, policy, at, context);
     let by_method = match written {
         Form::Short(name) => return action(&name, at, context).map(Actions::One),
         Form::Full(Ordered(by_method)) if by_method.is_empty() => {

@@ -4,17 +4,23 @@
 mod access;
 mod api;
 mod claims;
+mod fields;
 mod headers;
+mod inspection;
 mod issuers;
 mod keys;
 mod listen;
+mod mcp;
 mod operation;
+mod places;
 mod policy;
+mod record_change;
 mod review;
 mod roles;
 mod routes;
 mod scoped_ids;
 mod storage;
+mod templates;
 mod tls;
 mod tokens;
 mod traces;
@@ -55,6 +61,7 @@ pub(super) const KEYS_WITHOUT_SECRETS: &[&str] = &[
     "log",
     "audit",
     "server",
+    "bodies",
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -114,6 +121,7 @@ pub struct ConfigFile {
     log: operation::LogSection,
     tracing: Option<traces::TracingSection>,
     server: operation::ServerSection,
+    bodies: operation::BodiesSection,
 }
 
 pub(super) fn compile(
@@ -166,11 +174,14 @@ pub(super) fn compile(
         log_decisions: file.log.compile(),
         tracing: file.tracing.and_then(|tracing| tracing.compile(root.at("tracing"), context)),
         server: file.server.compile(),
+        bodies: file.bodies.compile(),
     };
     let router = router?;
     scoped_ids::advise(&policy, &router, written, context);
+    scoped_ids::check_claims(&policy, &router, written, context);
     if purpose == Purpose::Serve {
         check_can_serve(&settings, &router, &root, context);
+        inspection::check_can_serve(&settings, &router, root.at("routes"), context);
     }
     Some((policy, router, settings))
 }
@@ -194,6 +205,7 @@ fn needed(root: &Node, purpose: Purpose) -> Node {
         "log",
         "tracing",
         "server",
+        "bodies",
     ];
     root.keeping(|key| match purpose {
         Purpose::Serve => true,

@@ -1,12 +1,12 @@
-//! `log` and `server`.
+//! `log`, `server` and `bodies`.
 
 use std::num::{NonZeroU16, NonZeroU32, NonZeroUsize};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::config::units::{Period, Timeout};
-use crate::settings::{LogDecisions, ServerSettings};
+use crate::config::units::{Period, Size, Timeout};
+use crate::settings::{BodyLimits, LogDecisions, ServerSettings};
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -40,6 +40,31 @@ pub(super) struct ServerSection {
     drain_delay: Option<Period>,
     /// How long after that the requests in flight may take. Default: 20s.
     drain_timeout: Option<Period>,
+}
+
+/// Limits on the bodies that routes read. Other bodies stream, at any size.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct BodiesSection {
+    /// Default: 1MiB.
+    max_request_bytes: Option<Size>,
+    /// Default: 16MiB.
+    max_response_bytes: Option<Size>,
+    /// For all that are in memory at once. Default: 128MiB, or four of the largest if that is more.
+    max_total_bytes: Option<Size>,
+}
+
+impl BodiesSection {
+    pub fn compile(self) -> BodyLimits {
+        let bytes = |size: Option<Size>, default: usize| {
+            size.map_or(default, |Size(bytes)| bytes.try_into().unwrap_or(usize::MAX))
+        };
+        let max_request_bytes = bytes(self.max_request_bytes, 1 << 20);
+        let max_response_bytes = bytes(self.max_response_bytes, 16 << 20);
+        let total = max_request_bytes.max(max_response_bytes).saturating_mul(4).max(128 << 20);
+        let max_total_bytes = bytes(self.max_total_bytes, total);
+        BodyLimits { max_request_bytes, max_response_bytes, max_total_bytes }
+    }
 }
 
 impl LogSection {

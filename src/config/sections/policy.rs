@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{ConfigFile, roles};
+use super::{ConfigFile, fields, roles};
 use crate::config::context::Context;
 use crate::config::faults;
 use crate::config::yaml::{Node, Ordered};
@@ -30,6 +30,8 @@ pub(super) struct TypeSection {
     id_format: Option<IdFormat>,
     /// Each id starts with its workspace and a slash, so that no workspace can take or probe another's ids.
     scoped_ids: bool,
+    /// Fields that need actions of their own, each by its path, such as price or terms.discount.
+    fields: Ordered<fields::FieldSection>,
 }
 
 /// A condition that permits or forbids actions.
@@ -122,6 +124,10 @@ fn add_type(
         ));
     }
     policy.types.push(kind);
+    let fields = fields::compile(&section.fields, &bare, policy, at.at("fields"), context);
+    if let Some(kind) = policy.types.last_mut() {
+        kind.fields = fields;
+    }
 
     for (action, implied) in actions.iter().take(MAX_ACTIONS) {
         context.ok(check::name(action), actions_at.key(action));

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 
 use http::Method;
 
+use super::places::Places;
 use crate::config::context::Context;
 use crate::config::yaml::Node;
-use crate::model::{ActionSet, Effect, Map, Policy};
+use crate::model::{ActionSet, Effect, Policy};
 use crate::route::{BadRequest, Route, RouteAccess, Router, Shape, Template, Variable};
 
 /// Warns of actions that nobody is given. A type with no given action at all is skipped, since it relies on grants or
@@ -34,13 +35,13 @@ pub(super) fn actions(policy: &Policy, types: &Node, context: &mut Context) {
     }
 }
 
-pub(super) fn routes(router: &Router, written: &[&Node], context: &mut Context) {
-    let places: Map<_, _> = written.iter().map(|at| ((at.file(), at.line()), *at)).collect();
+pub(super) fn routes(router: &Router, written: &Node, context: &mut Context) {
+    let places = Places::of(written);
     let depth = |route: &Route| route.pattern.path().matches('/').count();
     let deepest = router.routes().iter().map(depth).max().unwrap_or(0);
     let prefixes: BTreeSet<_> = router.routes().iter().map(prefix).collect();
     for route in router.routes() {
-        let Some(at) = places.get(&(&route.source.file, route.source.line)) else { continue };
+        let Some(at) = places.of_route(route) else { continue };
         let mut warn =
             |key, message: &str, hint: &str| context.warn(at.at(key).problem(message).hint(hint));
         if !is_reachable(router, route, deepest) {

@@ -3,7 +3,11 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::access::{AccessName, Needs};
+use super::access::{AccessName, AlsoSection, Needs};
+use super::inspection::{self, FilterSection, InspectionKeys};
+use super::mcp::McpSection;
+use super::record_change::{ChangeKeys, RegistersSection, UnregistersSection};
+use super::templates::{Place, Scope};
 use super::upstream::{UpstreamSection, Upstreams};
 use super::{review, scoped_ids};
 use crate::config::Problems;
@@ -12,7 +16,6 @@ use crate::config::yaml::{Entry, Form, Node, OneOrMany, Ordered, Value};
 use crate::model::Policy;
 use crate::route::{
     HostPattern, PathRules, Pattern, Route, RouteAccess, RouteLocation, Router, Semicolons,
-    Template,
 };
 use crate::settings::Mode;
 
@@ -28,7 +31,7 @@ pub(super) struct RouteSection {
     access: Option<AccessName>,
     /// That role, or one that extends it.
     role: Option<String>,
-    /// TYPE, or TYPE/ and a template over {capture}, {query.NAME}, {header.NAME} and {claim.NAME}.
+    /// TYPE, or TYPE/ and a template over {capture}, {query.NAME}, {header.NAME}, {claim.NAME} and {body.PATH}.
     resource: Option<String>,
     /// The action on `resource`, or one for each method. The route then matches only those methods.
     action: Option<Form<String, Ordered<String>>>,
@@ -61,6 +64,23 @@ pub(super) struct RouteSection {
     upstream: Option<Form<String, UpstreamSection>>,
     /// The first segments of `match`, such as /api, which the proxy removes from the path.
     strip_prefix: Option<String>,
+    /// The query parameters that it accepts, or `any`. Default: any, but none once `filter` or `fields` is used anywhere.
+    query: Option<OneOrMany<String>>,
+    /// Further actions that the request needs.
+    #[serde(default)]
+    also: Vec<AlsoSection>,
+    registers: Option<RegistersSection>,
+    /// The app deletes the route's resource, and so its record goes too.
+    unregisters: Option<Form<bool, UnregistersSection>>,
+    /// The app moves the route's resource into this one, such as "folder/{body.to}". It needs `admin`.
+    moves_to: Option<String>,
+    filter: Option<FilterSection>,
+    /// For a type with `fields`: the path to the record in the body, or `none`. Default: the body is the record.
+    record: Option<String>,
+    /// For a type with `fields`: a PUT keeps the fields that it leaves out.
+    #[serde(default)]
+    put_merges: bool,
+    mcp: Option<McpSection>,
 }
 
 /// What is known of how the apps read paths. The defaults assume nothing.
@@ -115,10 +135,12 @@ impl Compiler<'_> {
         at: &Node,
         context: &mut Context,
     ) -> Option<Router> {
+        let listed_only = sections.iter().any(|section| section.filter.is_some())
+            || self.policy.types.iter().any(|kind| !kind.fields.is_empty());
         let (routes, places): (Vec<Route>, Vec<&Node>) = sections
             .into_iter()
             .zip(at.items())
-            .filter_map(|(section, at)| Some((self.route(section, at, context)?, at)))
+            .filter_map(|(section, at)| Some((self.route(section, listed_only, at, context)?, at)))
             .unzip();
         let semicolons = match paths.semicolons {
             SemicolonsName::Ambiguous => Semicolons::Ambiguous,
@@ -126,7 +148,8 @@ impl Compiler<'_> {
         };
         match Router::new(routes, PathRules { case_sensitive: paths.case_sensitive, semicolons }) {
             Ok(router) => {
-                review::routes(&router, &places, context);
+                review::routes(&router, at, context);
+                inspection::advise_filters(&router, self.policy, at, context);
                 Some(router)
             }
             Err(ties) => {
@@ -142,7 +165,7 @@ impl Compiler<'_> {
     }
 
     /// Also `None` for a route with a reported error, since without its faulty parts it could seem to tie with another.
-    fn route(&mut self, section: RouteSection, at: &Node, context: &mut Context) -> Option<Route> {
+    fn route(&mut self, section: RouteSection, listed_only: bool, at: &Node, context: &mut Context) -> Option<Route> {
         // In a YAML flow map, an unquoted `GET,PUT /a` ends at the comma. That error is already reported.
         let is_cut = !section.pattern.contains('/') && at.is_damaged();
         let pattern: Option<Pattern> =
@@ -158,23 +181,25 @@ impl Compiler<'_> {
         let (pattern, host) = (pattern?, host?);
         let captures: Vec<&str> =
             host.iter().flat_map(HostPattern::captures).chain(pattern.captures()).collect();
-        let workspace = section.workspace.as_deref().map(|text| Template::parse(text, &captures));
-        let workspace = context.ok(workspace.transpose(), at.at("workspace"));
+        let scope = Scope { policy: self.policy, captures: &captures };
+        let workspace = section.workspace.as_deref().map_or(Some(None), |text| {
+            scope.template(text, Place::Route, at.at("workspace"), context).map(Some)
+        });
         let strip_prefix = section
             .strip_prefix
             .as_deref()
             .and_then(|text| prefix_of(&pattern, text, at.at("strip_prefix"), context));
         let RouteSection { access, role, resource, action, .. } = section;
         let access = Needs { access, role, resource, action }.compile(
-            self.policy,
-            &captures,
+            scope,
+            Place::Route,
             at,
             context,
         )?;
-        let route = Route {
+        let mut route = Route {
             source: RouteLocation { file: at.file().clone(), line: at.line() },
-            pattern,
-            host,
+            pattern: pattern.clone(),
+            host: host.clone(),
             access,
             workspace: workspace?,
             scopes: section.scopes.0,
@@ -187,7 +212,13 @@ impl Compiler<'_> {
             mode: section.mode.unwrap_or(self.mode).into(),
             upstream: own_upstream.unwrap_or(self.upstreams.default),
             strip_prefix,
+            query: None,
+            inspection: None,
         };
+        let RouteSection { also, registers, unregisters, moves_to, filter, record, put_merges, mcp, .. } = section;
+        let change = ChangeKeys { registers, unregisters, moves_to };
+        InspectionKeys { also, change, filter, record, put_merges, mcp }.add_to(&mut route, scope, at, context)?;
+        route.query = inspection::accepted_query(section.query, &route, listed_only, at);
         if at.is_damaged() {
             return None;
         }

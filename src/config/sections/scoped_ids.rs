@@ -2,14 +2,39 @@
 
 use crate::config::context::Context;
 use crate::config::yaml::Node;
-use crate::model::Policy;
-use crate::route::{Route, RouteAccess, Router};
+use super::places::Places;
+use crate::model::{Policy, TypeIndex};
+use crate::route::{ResourceTemplate, Route, RouteAccess, Router, Template};
 
 /// Refuses a route that could give an id which starts with another workspace than the request's.
 pub(super) fn check_route(policy: &Policy, route: &Route, at: &Node, context: &mut Context) {
-    let RouteAccess::Resource { kind, id: Some(id), .. } = &route.access else { return };
-    let Some(kind) = policy.type_at(*kind).filter(|kind| kind.scoped_ids) else { return };
-    let (name, place) = (&kind.name, at.at("resource"));
+    let mut check = |named: Option<(TypeIndex, &Template)>, place: &Node| {
+        if let Some((kind, id)) = named
+            && let Some(kind) = policy.type_at(kind).filter(|kind| kind.scoped_ids)
+        {
+            check_id(&kind.name, id, route, at, place, context);
+        }
+    };
+    fn needed(access: &RouteAccess) -> Option<(TypeIndex, &Template)> {
+        access.kind().zip(access.id_template())
+    }
+    fn named(resource: &ResourceTemplate) -> (TypeIndex, &Template) {
+        (resource.kind, &resource.id)
+    }
+    check(needed(&route.access), at.at("resource"));
+    let Some(inspection) = &route.inspection else { return };
+    for (access, place) in inspection.also.iter().zip(at.at("also").items()) {
+        check(needed(access), place.at("resource"));
+    }
+    for (name, needs) in inspection.mcp.iter().flat_map(|mcp| &mcp.tools) {
+        needs.iter().for_each(|access| check(needed(access), at.at("mcp").at("tools").key(name)));
+    }
+    check(inspection.registers().map(|it| named(&it.resource)), at.at("registers").at("resource"));
+    check(inspection.parent().map(named), at.get("moves_to").unwrap_or(at.at("registers").at("parent")));
+    check(inspection.filter.as_ref().map(|it| named(&it.resource)), at.at("filter").at("resource"));
+}
+
+fn check_id(name: &str, id: &Template, route: &Route, at: &Node, place: &Node, context: &mut Context) {
     let problem = match route.workspace_template() {
         // Otherwise the id would choose the workspace, while the app may assume the token's or the default one.
         None => place
@@ -41,6 +66,23 @@ pub(super) fn advise(policy: &Policy, router: &Router, written: &Node, context: 
             ));
         context
             .advise(problem.hint("set `scoped_ids: true`, and start each id with its workspace"));
+    }
+}
+
+/// Refuses `needs` where a member of one workspace could claim the id of another's unregistered row.
+pub(super) fn check_claims(policy: &Policy, router: &Router, written: &Node, context: &mut Context) {
+    let places = Places::of(written.at("routes"));
+    for route in router.routes() {
+        if let Some(registers) = route.inspection.as_ref().and_then(|it| it.registers())
+            && registers.needs.is_some()
+            && policy.type_at(registers.resource.kind).is_some_and(|kind| !kind.scoped_ids)
+            && has_several_workspaces(policy, router, written)
+            && let Some(at) = places.of_route(route)
+        {
+            let message = "with `needs`, one workspace could overwrite another's row that has no record yet";
+            let hint = "give the type `scoped_ids: true`, or use `default_workspace` alone";
+            context.error(at.at("registers").key("needs").problem(message).hint(hint));
+        }
     }
 }
 

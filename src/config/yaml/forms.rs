@@ -5,12 +5,12 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer, StrDeserializer};
+use serde::de::value::{BoolDeserializer, MapAccessDeserializer, SeqAccessDeserializer, StrDeserializer};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use crate::model::Name;
 
-/// Written short, as text or a list, or in full, as a map.
+/// Written short, as text, a truth value or a list, or in full, as a map.
 #[derive(Debug, JsonSchema)]
 #[schemars(untagged, inline)]
 pub enum Form<S, F> {
@@ -64,6 +64,10 @@ impl<'de, S: Deserialize<'de>, F: Deserialize<'de>> Visitor<'de> for Reads<Form<
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a value or a map")
+    }
+
+    fn visit_bool<E: de::Error>(self, value: bool) -> Result<Self::Value, E> {
+        S::deserialize(BoolDeserializer::new(value)).map(Form::Short)
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
