@@ -5,7 +5,9 @@ use std::sync::LazyLock;
 
 use super::{Ask, TrialError, Verdict, Who};
 use crate::engine::{self, Extras, Need, Question, Reason};
-use crate::gateway::{Caller, DecisionTrace, Demand, Gateway, Refusal, Request, RequestId};
+use crate::gateway::{
+    Caller, Content, DecisionTrace, Demand, Gateway, Refusal, Request, RequestId,
+};
 use crate::model::{Code, PermissionError, Policy, Revision, Subject, Timestamp, WorkspaceId};
 use crate::route::RouteAccess;
 use crate::telemetry::Front;
@@ -42,6 +44,7 @@ impl Trial {
         match &self.ask {
             Ask::Request { line, host, headers } => {
                 static ID: LazyLock<RequestId> = LazyLock::new(RequestId::fresh);
+                static NO_BODY: bytes::Bytes = bytes::Bytes::new();
                 let request = Request {
                     front: Front::Api,
                     id: &ID,
@@ -50,6 +53,7 @@ impl Trial {
                     target: &line.target,
                     headers,
                     client: self.client(),
+                    content: Content::Read(&NO_BODY),
                 };
                 Ok(through_routes(gateway, &request, caller).await)
             }

@@ -7,12 +7,12 @@ use std::time::Duration;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::l1::Miss;
+use super::l1::{L1, Miss};
 use super::layers::Layers;
-use super::redis::L2;
+use super::redis::{L2, Link};
 use super::{FactsError, Moment, Shared, stats};
-use crate::model::{Facts, Revision, Subject, Wanted};
-use crate::store::{self, Position, Read, Reads, StoreError};
+use crate::model::{Facts, ResourceKey, Revision, Subject, Wanted, WorkspaceId};
+use crate::store::{self, Position, Read, Reads, State, StoreError};
 
 /// How long one read of the store may take.
 pub(super) const STORE_WAIT: Duration = Duration::from_secs(5);
@@ -27,6 +27,40 @@ const FAILING_STORE_WAIT: Duration = Duration::from_millis(250);
 const MAX_ROWS_IN_PLACE: usize = 500;
 
 pub(super) const TURNS: usize = 256;
+
+/// A [`Wanted`] that a load can take to another runtime.
+pub(super) struct OwnedWanted {
+    pub subject: Option<Subject>,
+    resource: Option<ResourceKey>,
+    scoped: bool,
+    named_workspace: Option<WorkspaceId>,
+    fallback_workspace: Option<WorkspaceId>,
+}
+
+impl OwnedWanted {
+    pub fn of(wanted: Wanted<'_>) -> Self {
+        Self {
+            subject: wanted.subject.map(|subject| Subject {
+                groups: subject.groups.clone(),
+                ..Subject::named(subject.principal.clone())
+            }),
+            resource: wanted.resource.cloned(),
+            scoped: wanted.scoped,
+            named_workspace: wanted.named_workspace.cloned(),
+            fallback_workspace: wanted.fallback_workspace.cloned(),
+        }
+    }
+
+    pub fn borrowed(&self) -> Wanted<'_> {
+        Wanted {
+            subject: self.subject.as_ref(),
+            resource: self.resource.as_ref(),
+            scoped: self.scoped,
+            named_workspace: self.named_workspace.as_ref(),
+            fallback_workspace: self.fallback_workspace.as_ref(),
+        }
+    }
+}
 
 impl Shared {
     pub(super) async fn gather_slowly(
@@ -111,23 +145,9 @@ impl Shared {
         min_revision: Revision,
         turn: Option<OwnedMutexGuard<()>>,
     ) -> Result<Facts, StoreError> {
-        let subject = wanted.subject.map(|subject| Subject {
-            groups: subject.groups.clone(),
-            ..Subject::named(subject.principal.clone())
-        });
-        let (resource, scoped) = (wanted.resource.cloned(), wanted.scoped);
-        let (named, fallback) =
-            (wanted.named_workspace.cloned(), wanted.fallback_workspace.cloned());
-        let shared = Arc::clone(self);
+        let (shared, wanted) = (Arc::clone(self), OwnedWanted::of(wanted));
         self.on_own_runtime(async move {
-            let _turn = turn;
-            let wanted = Wanted {
-                subject: subject.as_ref(),
-                resource: resource.as_ref(),
-                scoped,
-                named_workspace: named.as_ref(),
-                fallback_workspace: fallback.as_ref(),
-            };
+            let (_turn, wanted) = (turn, wanted.borrowed());
             match shared.read_l2(wanted, since, min_revision).await {
                 Some(facts) => Ok(facts),
                 None => shared.attempt(shared.read_store(wanted)).await,
@@ -160,20 +180,8 @@ impl Shared {
         stats::count(&self.counters.store_reads);
         let mut reads = self.lacking(wanted);
         loop {
-            let (loaded, l1) = self.load_and_apply(&reads).await?;
-            let state = &if loaded.row_count() > MAX_ROWS_IN_PLACE {
-                tokio::task::spawn_blocking(|| loaded.into_state()).await?
-            } else {
-                loaded.into_state()
-            }?;
-            let facts = match (l1, self.redis.link()) {
-                (Some(l1), Some(link)) => {
-                    let source = L2::before(self, link, Arc::clone(&l1), state);
-                    store::gather(&mut Layers { l1, source }, wanted).await
-                }
-                (Some(l1), None) => store::gather(&mut Layers { l1, source: state }, wanted).await,
-                (None, _) => state.gather(wanted),
-            };
+            let (state, l1) = self.load_state(&reads).await?;
+            let facts = self.gather_from(&state, l1, self.redis.link(), wanted).await;
             if facts.is_ok() || !state.is_incomplete() {
                 return facts;
             }
@@ -185,7 +193,39 @@ impl Shared {
         }
     }
 
-    fn lacking(&self, wanted: Wanted<'_>) -> Reads {
+    /// L1 comes with it if the two are known to be of one history.
+    pub(super) async fn load_state(
+        &self,
+        reads: &Reads,
+    ) -> Result<(State, Option<Arc<L1>>), StoreError> {
+        let (loaded, l1) = self.load_and_apply(reads).await?;
+        let state = if loaded.row_count() > MAX_ROWS_IN_PLACE {
+            tokio::task::spawn_blocking(|| loaded.into_state()).await?
+        } else {
+            loaded.into_state()
+        };
+        Ok((state?, l1))
+    }
+
+    /// Keeps what it finds in L1, and in Redis if there is a `link`.
+    pub(super) async fn gather_from(
+        &self,
+        state: &State,
+        l1: Option<Arc<L1>>,
+        link: Option<Arc<Link>>,
+        wanted: Wanted<'_>,
+    ) -> Result<Facts, StoreError> {
+        match (l1, link) {
+            (Some(l1), Some(link)) => {
+                let source = L2::before(self, link, Arc::clone(&l1), state);
+                store::gather(&mut Layers { l1, source }, wanted).await
+            }
+            (Some(l1), None) => store::gather(&mut Layers { l1, source: state }, wanted).await,
+            (None, _) => state.gather(wanted),
+        }
+    }
+
+    pub(super) fn lacking(&self, wanted: Wanted<'_>) -> Reads {
         let l1 = self.l1.load();
         let at = l1.applied();
         let subject =
@@ -206,14 +246,14 @@ impl Shared {
         self.patiently(reached).await.unwrap_or(false)
     }
 
-    async fn on_own_runtime<T: Send + 'static>(
+    pub(super) async fn on_own_runtime<T: Send + 'static>(
         &self,
         read: impl Future<Output = Result<T, StoreError>> + Send + 'static,
     ) -> Result<T, StoreError> {
         self.runtime.spawn(read).await.unwrap_or(Err(StoreError::TimedOut))
     }
 
-    async fn patiently<T>(
+    pub(super) async fn patiently<T>(
         &self,
         work: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {

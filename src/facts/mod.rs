@@ -10,6 +10,7 @@ mod last_changed;
 mod layers;
 mod load;
 mod pace;
+mod page;
 mod redis;
 mod stats;
 mod stopwatch;

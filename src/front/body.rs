@@ -17,6 +17,8 @@ pub enum Body {
     Own(axum::body::Body),
     /// The app's body, streamed through.
     Relayed(Download),
+    /// The app's body, streamed through with changes or after its start was read.
+    Edited(Pin<Box<dyn http_body::Body<Data = Bytes, Error = BoxError>>>),
 }
 
 impl From<String> for Body {
@@ -37,6 +39,7 @@ impl http_body::Body for Body {
             Self::Empty => Poll::Ready(None),
             Self::Own(body) => Pin::new(body).poll_frame(cx).map_err(Into::into),
             Self::Relayed(body) => Pin::new(body).poll_frame(cx),
+            Self::Edited(body) => body.as_mut().poll_frame(cx),
         }
     }
 
@@ -45,6 +48,7 @@ impl http_body::Body for Body {
             Self::Empty => true,
             Self::Own(body) => body.is_end_stream(),
             Self::Relayed(body) => body.is_end_stream(),
+            Self::Edited(body) => body.is_end_stream(),
         }
     }
 
@@ -53,6 +57,7 @@ impl http_body::Body for Body {
             Self::Empty => SizeHint::with_exact(0),
             Self::Own(body) => body.size_hint(),
             Self::Relayed(body) => body.size_hint(),
+            Self::Edited(body) => body.size_hint(),
         }
     }
 }

@@ -9,8 +9,10 @@ pub(super) fn grpc_status(code: Code) -> HeaderMap {
         400 => 3,  // INVALID_ARGUMENT
         401 => 16, // UNAUTHENTICATED
         403 => 7,  // PERMISSION_DENIED
-        504 => 4,  // DEADLINE_EXCEEDED
-        _ => 14,   // UNAVAILABLE
+        409 => 6,  // ALREADY_EXISTS
+        413 | 415 => 3,
+        504 => 4, // DEADLINE_EXCEEDED
+        _ => 14,  // UNAVAILABLE
     };
     HeaderMap::from_iter([
         (HeaderName::from_static("grpc-status"), HeaderValue::from(number)),

@@ -2,7 +2,7 @@
 //! 200.
 
 use super::identity::Identity;
-use super::{Caller, DecisionTrace, Grounds};
+use super::{Caller, DecisionTrace, Grounds, Plan};
 use crate::route::Route;
 use crate::telemetry::Span;
 
@@ -12,6 +12,7 @@ pub struct Admission<'a> {
     identity: Option<Identity>,
     preflight: bool,
     span: Option<Span>,
+    plan: Option<Box<Plan<'a>>>,
 }
 
 impl<'a> Admission<'a> {
@@ -29,6 +30,7 @@ impl<'a> Admission<'a> {
         let caller = trace.caller.filter(|_| identity.is_some());
         Self {
             route: trace.matched.map(|matched| matched.route),
+            plan: trace.plan.filter(|_| identity.is_some()),
             caller,
             identity,
             preflight,
@@ -43,6 +45,11 @@ impl<'a> Admission<'a> {
     /// The caller that the engine allowed. `None` if the engine was not asked, as on a public route.
     pub fn caller(&self) -> Option<&Caller> {
         self.caller.as_ref()
+    }
+
+    /// What the proxy must do beyond forwarding. `None` also where shadow mode lets a refused request through.
+    pub fn plan(&self) -> Option<&Plan<'a>> {
+        self.plan.as_deref()
     }
 
     /// Anyone can send a preflight, for any route, so no body may pass with one in either direction.

@@ -3,8 +3,9 @@
 
 use super::{Refusal, Request};
 use crate::engine::{About, Extras, Need, Question};
+use crate::json::Strict;
 use crate::model::{Policy, ResourceKey, ResourceType, Subject, Timestamp, WorkspaceId};
-use crate::route::{Inputs, Matched, RouteAccess};
+use crate::route::{Actions, Inputs, Matched, RouteAccess};
 
 #[derive(Debug)]
 pub struct Demand<'a> {
@@ -16,31 +17,46 @@ pub struct Demand<'a> {
 }
 
 impl<'a> Demand<'a> {
+    /// What the route itself needs.
     pub(super) fn read(
         policy: &'a Policy,
         matched: &Matched<'a>,
-        request: &Request<'_>,
-        subject: Option<&Subject>,
+        inputs: &Inputs<'_>,
+        body: Option<Strict<'_>>,
+    ) -> Result<Self, Refusal> {
+        let route = matched.route;
+        let mut demand = Self::of(policy, &route.access, matched, inputs, body)?;
+        demand.workspace =
+            route.workspace.as_ref().map(|it| matched.id(it, inputs, body)).transpose()?;
+        Ok(demand)
+    }
+
+    /// It names no workspace yet.
+    #[inline]
+    pub(super) fn of(
+        policy: &'a Policy,
+        access: &'a RouteAccess,
+        matched: &Matched<'_>,
+        inputs: &Inputs<'_>,
+        body: Option<Strict<'_>>,
     ) -> Result<Self, Refusal> {
         let closed = Refusal::closed_route;
-        let (need, kind) = match &matched.route.access {
+        let (need, kind) = match access {
             RouteAccess::Authenticated => (Need::Token, None),
             RouteAccess::Member => (Need::Membership, None),
             RouteAccess::Role(role) => (Need::Role(role), None),
-            RouteAccess::Resource { kind, .. } => (
-                Need::Action(matched.action().ok_or_else(closed)?),
-                Some(policy.type_at(*kind).ok_or_else(closed)?),
-            ),
+            RouteAccess::Resource { kind, action, .. } => {
+                let action = match action {
+                    Actions::One(action) => *action,
+                    Actions::ByMethod(_) => matched.action().ok_or_else(closed)?,
+                };
+                (Need::Action(action), Some(policy.type_at(*kind).ok_or_else(closed)?))
+            }
             RouteAccess::Public | RouteAccess::Deny => return Err(closed()),
         };
-        let inputs = Inputs {
-            query: request.query(),
-            headers: request.headers,
-            claims: subject.map(|subject| &subject.claims),
-        };
-        let id = matched.resource_id(&inputs)?;
+        let id = access.id_template().map(|it| matched.id(it, inputs, body)).transpose()?;
         let resource = kind.zip(id).map(|(kind, id)| ResourceKey { kind: kind.name.clone(), id });
-        Ok(Self { workspace: matched.workspace(&inputs)?, kind, resource, need })
+        Ok(Self { workspace: None, kind, resource, need })
     }
 
     pub fn about(&self) -> About<'_> {

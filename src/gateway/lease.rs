@@ -4,9 +4,12 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use http::{HeaderMap, Method};
 
-use super::{Admission, Caller, DecisionTrace, Gateway, Live, Refusal, Request, RequestId};
+use super::{
+    Admission, Caller, Content, DecisionTrace, Gateway, Live, Refusal, Request, RequestId,
+};
 use crate::model::Code;
 use crate::telemetry::Front;
 use crate::token::Verified;
@@ -32,6 +35,10 @@ pub struct Lease {
     target: String,
     headers: HeaderMap,
     client: Option<IpAddr>,
+    /// The body, if the decision read it.
+    body: Option<Bytes>,
+    /// The proxy has inspected the request, as its route demands.
+    is_inspected: bool,
 }
 
 impl Lease {
@@ -51,6 +58,11 @@ impl Lease {
             target: request.target.into(),
             headers,
             client: request.client,
+            body: match request.content {
+                Content::Read(body) => Some(body.clone()),
+                _ => None,
+            },
+            is_inspected: !matches!(request.content, Content::Unseen),
         }
     }
 
@@ -79,6 +91,11 @@ impl Lease {
             target: &self.target,
             headers: &self.headers,
             client: self.client,
+            content: match &self.body {
+                Some(body) => Content::Read(body),
+                None if self.is_inspected => Content::Unread,
+                None => Content::Unseen,
+            },
         };
         // A stream outlives its token's expiry unless the route says otherwise, but never the token's key or issuer.
         let closes_on_expiry = || {
@@ -96,7 +113,12 @@ impl Lease {
         }
         let mut trace =
             DecisionTrace { caller: expired_token.map(Caller::Token), ..DecisionTrace::default() };
-        match gateway.decide(&request, &mut trace).await {
+        let mut outcome = gateway.decide(&request, &mut trace).await;
+        if outcome.is_ok() && trace.plan.as_ref().is_some_and(|plan| plan.edits_answer()) {
+            let cause = "the stream's answer would now have to be filtered";
+            outcome = Err(Refusal::because(Code::PermissionDenied, "guarded_field", cause));
+        }
+        match outcome {
             Err(refusal) if !gateway.waives(&trace, &refusal) => {
                 gateway.report(&request, &trace, Err(&refusal), false, Instant::now());
                 Err(refusal)

@@ -7,14 +7,18 @@ mod client;
 pub mod cors;
 mod demand;
 pub mod identity;
+mod inspect;
 mod lease;
 mod pipeline;
+mod plan;
+mod query;
 mod refusal;
 mod report;
 mod request;
 mod writes;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use arc_swap::ArcSwap;
 
@@ -22,14 +26,17 @@ pub use admission::Admission;
 pub use caller::Caller;
 pub use client::{FORWARDED_FOR, client_address};
 pub use demand::Demand;
+pub use inspect::{Filtered, MCP_SESSION, McpFault, SessionKey};
 pub use lease::Lease;
 pub use pipeline::{DecisionTrace, Grounds};
+pub use plan::{Plan, PlannedChange, PlannedList, PlannedMcp};
 pub use refusal::{Cause, Refusal};
-pub use request::{MIN_REVISION, REQUEST_ID, Request, RequestId, min_revision};
+pub use request::{Content, MIN_REVISION, REQUEST_ID, Request, RequestId, min_revision};
 
 use crate::clock::Clock;
 use crate::config::Config;
 use crate::facts::FactCache;
+use crate::model::Code;
 use crate::store::Store;
 use crate::telemetry::{Front, Telemetry, Tracer};
 use crate::token::Signer;
@@ -50,6 +57,10 @@ pub struct Gateway {
     pub clock: Clock,
     pub telemetry: Arc<Telemetry>,
     pub backlog: Arc<Backlog>,
+    /// The size of all bodies that the proxy holds in memory.
+    pub buffered_bytes: Arc<AtomicUsize>,
+    /// Read from the store when an MCP route first needs it.
+    pub mcp_session_key: Arc<tokio::sync::OnceCell<SessionKey>>,
 }
 
 /// The gateway that is in force.
@@ -68,6 +79,13 @@ impl Gateway {
                 if claims.await { Some(self.decide(request, &mut trace).await) } else { None }
             });
             outcome = again.await.unwrap_or(outcome);
+        }
+        // This is no answer yet: the proxy asks again, with more of the request.
+        if let Err(refusal) = &outcome
+            && refusal.code == Code::ProxyRequired
+            && request.front == Front::Proxy
+        {
+            return Err(refusal.clone());
         }
         let mut waived = outcome.as_ref().is_err_and(|refusal| self.waives(&trace, refusal));
         if request.front == Front::ForwardAuth {

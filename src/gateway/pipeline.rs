@@ -1,10 +1,10 @@
 //! The steps of a decision, in order.
 
 use super::identity::Identity;
-use super::{Caller, Cause, Demand, Gateway, Refusal, Request, cors};
+use super::{Caller, Cause, Content, Demand, Gateway, Plan, Refusal, Request, cors, query};
 use crate::engine::{self, Permit, Question, Reason};
 use crate::facts::FactsError;
-use crate::model::{Code, Facts, Revision, Timestamp};
+use crate::model::{Code, Facts, Revision, Subject, Timestamp};
 use crate::route::{Matched, RouteAccess};
 use crate::settings::Mode;
 use crate::telemetry::Front;
@@ -20,6 +20,11 @@ pub struct DecisionTrace<'a> {
     pub demand: Option<Demand<'a>>,
     /// The facts, and the time at which the decision was made.
     pub facts: Option<(Facts, Timestamp)>,
+    /// The route's `query` or inspection had begun. Shadow mode waives even a `BAD_REQUEST` from then on.
+    pub is_inspected: bool,
+    /// `demand` and `facts` are those of an `also` or of a tool call, which came after the route's own.
+    pub is_further: bool,
+    pub plan: Option<Box<Plan<'a>>>,
 }
 
 /// Why a request may pass.
@@ -85,6 +90,9 @@ impl Gateway {
             RouteAccess::Deny => return Err(Refusal::closed_route()),
             _ => {}
         }
+        if route.needs_proxy() && matches!(request.content, Content::Unseen) {
+            return Err(Refusal::proxy_required());
+        }
 
         let caller = match &mut trace.caller {
             Some(given) => given,
@@ -106,16 +114,48 @@ impl Gateway {
             });
         }
 
-        let policy = &self.config.policy;
-        let demand = trace.demand.insert(Demand::read(policy, matched, request, subject)?);
-        let mut question = demand.question(request, subject, Timestamp::from_millis(0));
-        question
-            .check_ids(policy)
-            .map_err(|error| Refusal::decided(Code::BadRequest, Reason::BadId(error)))?;
+        if let Some(accepted) = &route.query {
+            query::check(request, accepted, &settings.tokens.from)
+                .inspect_err(|_| trace.is_inspected = true)?;
+        }
+        if let Some(inspection) = &route.inspection {
+            trace.is_inspected = true;
+            return Box::pin(self.inspect(request, inspection, min_revision, trace)).await;
+        }
+        let demand = Demand::read(&self.config.policy, matched, &request.inputs(subject), None)?;
+        let demand = trace.demand.insert(demand);
+        let mut question = self.question(request, demand, subject)?;
         let facts = self.facts_for(&mut question, min_revision).await?;
         let (facts, _) = trace.facts.insert((facts, question.now));
+        self.conclude(request, demand, &question, facts)
+    }
 
-        let assessment = engine::assess(policy, &question, facts);
+    /// Its time is set when its facts are gathered.
+    #[inline]
+    pub(super) fn question<'q>(
+        &self,
+        request: &Request<'q>,
+        demand: &'q Demand<'_>,
+        subject: Option<&'q Subject>,
+    ) -> Result<Question<'q>, Refusal> {
+        let question = demand.question(request, subject, Timestamp::from_millis(0));
+        match question.check_ids(&self.config.policy) {
+            Ok(()) => Ok(question),
+            Err(error) => Err(Refusal::decided(Code::BadRequest, Reason::BadId(error))),
+        }
+    }
+
+    /// Answers what the route itself demands.
+    #[inline]
+    pub(super) fn conclude(
+        &self,
+        request: &Request<'_>,
+        demand: &Demand<'_>,
+        question: &Question<'_>,
+        facts: &Facts,
+    ) -> Result<Grounds, Refusal> {
+        let (policy, settings) = (&self.config.policy, &self.config.settings);
+        let assessment = engine::assess(policy, question, facts);
         let decision = assessment.answer(demand.need);
         match decision.verdict {
             Ok(permit) => {
@@ -154,6 +194,7 @@ impl Gateway {
             trace.matched.as_ref().map_or(self.config.settings.mode, |matched| matched.route.mode);
         mode == Mode::Shadow
             && !trace.beside_enforced_route
-            && !matches!(refusal.code, Code::BadRequest | Code::UntrustedProxy)
+            && (trace.is_inspected
+                || !matches!(refusal.code, Code::BadRequest | Code::UntrustedProxy))
     }
 }

@@ -8,6 +8,7 @@ use crate::facts::FactsError;
 use crate::model::Code;
 use crate::route::BadRequest;
 use crate::token::TokenError;
+use crate::write::{Problem, WriteError};
 
 #[derive(Clone, Debug)]
 pub struct Refusal {
@@ -20,6 +21,8 @@ pub enum Cause {
     Decision(Box<Reason>),
     /// The scopes that the route needs, separated by spaces.
     Scopes(String),
+    /// The path of a field whose action the caller lacks, and what the request does with it.
+    Field(String, &'static str),
     /// `kind` is from a fixed set, as [`Reason::kind`] is.
     Other {
         kind: &'static str,
@@ -40,6 +43,16 @@ impl Refusal {
         Self::because(Code::PermissionDenied, "closed_route", "the route is closed")
     }
 
+    pub(super) fn proxy_required() -> Self {
+        let cause = "the route reads bodies or answers, which only the proxy sees";
+        Self::because(Code::ProxyRequired, "proxy_required", cause)
+    }
+
+    pub fn unreadable_answer(cause: impl fmt::Display) -> Self {
+        let text = format!("the app's answer cannot be read: {cause}");
+        Self::because(Code::UpstreamUnreadable, "upstream", text)
+    }
+
     pub fn decided(code: Code, reason: Reason) -> Self {
         Self { code, cause: Cause::Decision(Box::new(reason)) }
     }
@@ -48,7 +61,12 @@ impl Refusal {
     /// resources exist or who has access.
     pub fn detail(&self) -> Cow<'static, str> {
         Cow::Borrowed(match self.code {
-            Code::BadRequest | Code::TokenInvalid | Code::InsufficientScope => {
+            _ if matches!(self.cause, Cause::Field(..)) => return self.cause.to_string().into(),
+            Code::BadRequest
+            | Code::TokenInvalid
+            | Code::InsufficientScope
+            | Code::PayloadTooLarge
+            | Code::UnsupportedMediaType => {
                 return self.cause.to_string().into();
             }
             Code::TokenMissing => "this needs a token",
@@ -60,6 +78,12 @@ impl Refusal {
             Code::IpNotWhitelisted => "this workspace cannot be reached from your address",
             Code::NoRoute => "no route matches this request",
             Code::UntrustedProxy => "this address may not ask for checks",
+            Code::ProxyRequired => "this route works only through Doorward's own proxy",
+            Code::Conflict => {
+                "this conflicts with what exists: the id is taken, or something lies below it"
+            }
+            Code::RegistrationFailed => "the app may have done this, but it could not be recorded",
+            Code::UpstreamUnreadable => "the app's answer cannot be checked, so it is withheld",
             Code::UpstreamUnavailable => "the app cannot be reached",
             Code::UpstreamTimeout => "the app did not answer in time",
             Code::AuthzUnavailable => "the request cannot be decided now; try again",
@@ -72,6 +96,7 @@ impl Cause {
         match self {
             Self::Decision(reason) => reason.kind(),
             Self::Scopes(_) => "missing_scope",
+            Self::Field(..) => "guarded_field",
             Self::Other { kind, .. } => kind,
         }
     }
@@ -82,6 +107,7 @@ impl fmt::Display for Cause {
         match self {
             Self::Decision(reason) => reason.fmt(f),
             Self::Scopes(scopes) => write!(f, "the token needs these scopes: {scopes}"),
+            Self::Field(path, verb) => write!(f, "you may not {verb} the field {path}"),
             Self::Other { text, .. } => f.write_str(text),
         }
     }
@@ -110,5 +136,27 @@ impl From<FactsError> for Refusal {
             }
             _ => Self::because(Code::AuthzUnavailable, "facts_unavailable", error.to_string()),
         }
+    }
+}
+
+/// For a write that would have followed the request to the app.
+impl From<WriteError> for Refusal {
+    fn from(error: WriteError) -> Self {
+        let code = match error.problem {
+            Problem::Refused(code) => code,
+            Problem::CannotGrantHigher | Problem::InvalidPermissionLevel | Problem::NotFound => {
+                Code::PermissionDenied
+            }
+            Problem::Conflict
+            | Problem::DutyConflict
+            | Problem::LastHolder
+            | Problem::WouldLockOut
+            | Problem::PreconditionFailed => Code::Conflict,
+            Problem::ReadOnly
+            | Problem::UpgradeNeeded
+            | Problem::TooManyRequests(_)
+            | Problem::Internal => Code::AuthzUnavailable,
+        };
+        Self::because(code, "write_rules", error.detail)
     }
 }

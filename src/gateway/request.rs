@@ -3,11 +3,13 @@
 use std::cell::Cell;
 use std::net::IpAddr;
 
+use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use memchr::memchr;
 
 use super::Refusal;
-use crate::model::Revision;
+use crate::model::{Revision, Subject};
+use crate::route::Inputs;
 use crate::telemetry::Front;
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
@@ -26,6 +28,21 @@ pub struct Request<'a> {
     pub headers: &'a HeaderMap,
     /// `None`: unknown.
     pub client: Option<IpAddr>,
+    pub content: Content<'a>,
+}
+
+/// How much of a request's body the front end can show. Where a decision needs more, it is `PROXY_REQUIRED`, upon
+/// which the proxy asks again with the next of these.
+#[derive(Clone, Copy, Debug)]
+pub enum Content<'a> {
+    /// The front end shows neither the body nor the app's answer.
+    Unseen,
+    /// There is a body, which the front end reads if the decision needs it.
+    Unread,
+    /// Empty if there is none.
+    Read(&'a Bytes),
+    /// It is too large to read.
+    Refused(&'a Refusal),
 }
 
 impl<'a> Request<'a> {
@@ -35,6 +52,11 @@ impl<'a> Request<'a> {
 
     pub fn query(&self) -> Option<&'a str> {
         self.target.get(self.query_mark()? + 1..)
+    }
+
+    /// What templates read of this request.
+    pub(super) fn inputs(&self, subject: Option<&'a Subject>) -> Inputs<'a> {
+        Inputs { query: self.query(), headers: self.headers, claims: subject.map(|it| &it.claims) }
     }
 
     fn query_mark(&self) -> Option<usize> {

@@ -67,12 +67,20 @@ impl<'a> Cuts<'a> {
         self.removal
     }
 
-    fn remove_below(&mut self, value: Json<'a>, fields: &[&[Name]], lists: usize) -> Result<(), JsonError> {
+    fn remove_below(
+        &mut self,
+        value: Json<'a>,
+        fields: &[&[Name]],
+        lists: usize,
+    ) -> Result<(), JsonError> {
         if value.is_list() {
             if lists == MAX_NESTED_LISTS {
                 return Err(JsonError::Shape);
             }
-            return value.items()?.into_iter().try_for_each(|item| self.remove_below(item, fields, lists + 1));
+            return value
+                .items()?
+                .into_iter()
+                .try_for_each(|item| self.remove_below(item, fields, lists + 1));
         }
         if !value.is_object() {
             return Ok(());
@@ -81,7 +89,8 @@ impl<'a> Cuts<'a> {
         for member in value.members()? {
             let name = member.key.text().ok_or(JsonError::Syntax)?;
             let below = paths_below(fields, |first| resembles(&name, first));
-            let is_flattened = |path: &&[Name]| path.first().is_some_and(|it| leads_into(&name, it));
+            let is_flattened =
+                |path: &&[Name]| path.first().is_some_and(|it| leads_into(&name, it));
             let goes = below.iter().any(|rest| rest.is_empty()) || fields.iter().any(is_flattened);
             if !goes && !below.is_empty() {
                 self.remove_below(member.value, &below, lists)?;
@@ -94,7 +103,11 @@ impl<'a> Cuts<'a> {
 
     /// Each part reaches from its first value to its last. Commas and white space go with the parts that go, so that
     /// nothing shows where one was.
-    fn retain_parts(&mut self, whole: Json<'a>, parts: impl Iterator<Item = (Json<'a>, Json<'a>, bool)>) {
+    fn retain_parts(
+        &mut self,
+        whole: Json<'a>,
+        parts: impl Iterator<Item = (Json<'a>, Json<'a>, bool)>,
+    ) {
         let (mut going_from, mut kept_until, mut end) = (None, None, 0);
         for (first, last, stays) in parts {
             let start = self.span(first).start;
@@ -108,7 +121,9 @@ impl<'a> Cuts<'a> {
         }
         if going_from.is_some() {
             let whole = self.span(whole);
-            self.removal.0.push(kept_until.map_or(whole.start + 1..whole.end - 1, |from| from..end));
+            self.removal
+                .0
+                .push(kept_until.map_or(whole.start + 1..whole.end - 1, |from| from..end));
         }
     }
 }

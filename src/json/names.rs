@@ -31,10 +31,13 @@ pub fn names_field(text: &str, field: &JsonPath) -> bool {
     let (said, name) = (words(&text), words(last).concat());
     let starts_with_name = |from: usize| {
         let mut rest = name.as_str();
-        said.iter().skip(from).map_while(|word| {
-            rest = rest.strip_prefix(word.as_str())?;
-            Some(rest)
-        }).any(str::is_empty)
+        said.iter()
+            .skip(from)
+            .map_while(|word| {
+                rest = rest.strip_prefix(word.as_str())?;
+                Some(rest)
+            })
+            .any(str::is_empty)
     };
     let ends_around = |path: &str| {
         let key = path.trim_end_matches(['.', '_']).rsplit('.').next().unwrap_or_default();
@@ -65,7 +68,9 @@ mod tests {
     #[test]
     fn a_field_is_found_in_each_way_that_apps_name_it() {
         let (price, discount) = ("unit_price".parse().unwrap(), "terms.discount".parse().unwrap());
-        for text in ["unit_price", "-UnitPrice,title", "unit_price_gt", "uNiT_pRiCe", r#"["unit_pr\ice"]"#] {
+        for text in
+            ["unit_price", "-UnitPrice,title", "unit_price_gt", "uNiT_pRiCe", r#"["unit_pr\ice"]"#]
+        {
             assert!(names_field(text, &price), "{text}");
         }
         for text in ["terms", "title,-terms", "terms.discount", "terms[discount]", "terms.*"] {

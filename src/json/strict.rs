@@ -66,7 +66,10 @@ impl<'a> Strict<'a> {
             return Ok(merge != Merge::Creates);
         }
         let items = self.0.items()?.into_iter();
-        items.map(|item| Self(item).sets(path, merge)).find(|sets| *sets != Ok(false)).unwrap_or(Ok(false))
+        items
+            .map(|item| Self(item).sets(path, merge))
+            .find(|sets| *sets != Ok(false))
+            .unwrap_or(Ok(false))
     }
 
     /// Whether this holds for any key or string, at any depth.
@@ -84,13 +87,15 @@ impl<'a> Strict<'a> {
 
     fn member(self, name: &str) -> Result<Option<Self>, JsonError> {
         // Common encoders escape other characters by themselves.
-        let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        let is_plain =
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
         let mut found = None;
         for member in self.0.members()? {
             let key = member.key.text().ok_or(JsonError::Syntax)?;
             let is_escaped = matches!(key, Cow::Owned(_));
             // `__proto__` and MongoDB's `$set` lift their own keys into the object around them.
-            let lifts_keys = (key == "__proto__" || key.starts_with('$')) && member.value.is_object();
+            let lifts_keys =
+                (key == "__proto__" || key.starts_with('$')) && member.value.is_object();
             if key == name && !(is_escaped && is_plain) {
                 found = Some(Self(member.value));
             } else if lifts_keys || resembles(&key, name) || leads_into(&key, name) {

@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
 use crate::model::Name;
 
 /// A piece of a document, without the white space around it. Its syntax is checked when it is taken apart.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Json<'a>(&'a str);
 
 /// No message repeats anything from the document.
@@ -22,6 +22,8 @@ pub enum JsonError {
     Ambiguous,
     #[error("it has another shape than the route expects")]
     Shape,
+    #[error("its list has more than {0} items")]
+    TooManyItems(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -56,19 +58,29 @@ impl<'a> Json<'a> {
     }
 
     pub fn items(self) -> Result<Vec<Self>, JsonError> {
+        self.items_up_to(usize::MAX)
+    }
+
+    pub fn items_up_to(self, limit: usize) -> Result<Vec<Self>, JsonError> {
         if !self.is_list() {
             return Err(JsonError::Shape);
         }
-        let items: Vec<&RawValue> = serde_json::from_str(self.0).map_err(|_| JsonError::Syntax)?;
-        Ok(items.into_iter().map(|item| Self(item.get())).collect())
+        let (mut items, mut parser) = (Vec::new(), serde_json::Deserializer::from_str(self.0));
+        match parser.deserialize_seq(CollectItems(&mut items, limit)).and_then(|()| parser.end()) {
+            _ if items.len() > limit => Err(JsonError::TooManyItems(limit)),
+            Ok(()) => Ok(items),
+            Err(_) => Err(JsonError::Syntax),
+        }
     }
 
     pub(super) fn members(self) -> Result<Members<'a>, JsonError> {
         if !self.is_object() {
             return Err(JsonError::Shape);
         }
-        let (mut members, mut parser) = (Members::new(), serde_json::Deserializer::from_str(self.0));
-        let parsed = parser.deserialize_map(Collect(&mut members)).and_then(|()| parser.end());
+        let (mut members, mut parser) =
+            (Members::new(), serde_json::Deserializer::from_str(self.0));
+        let parsed =
+            parser.deserialize_map(CollectMembers(&mut members)).and_then(|()| parser.end());
         parsed.map(|()| members).map_err(|_| JsonError::Syntax)
     }
 
@@ -76,7 +88,8 @@ impl<'a> Json<'a> {
     pub fn get(self, path: &[Name]) -> Result<Option<Self>, JsonError> {
         let Some((name, rest)) = path.split_first() else { return Ok(Some(self)) };
         let members = self.members()?;
-        let mut found = members.iter().filter(|it| it.key.text().is_some_and(|key| key == name.as_str()));
+        let mut found =
+            members.iter().filter(|it| it.key.text().is_some_and(|key| key == name.as_str()));
         match (found.next(), found.next()) {
             (None, _) => Ok(None),
             (Some(member), None) => member.value.get(rest),
@@ -101,9 +114,9 @@ impl<'a> Json<'a> {
     }
 }
 
-struct Collect<'m, 'a>(&'m mut Members<'a>);
+struct CollectMembers<'m, 'a>(&'m mut Members<'a>);
 
-impl<'a> Visitor<'a> for Collect<'_, 'a> {
+impl<'a> Visitor<'a> for CollectMembers<'_, 'a> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -113,6 +126,26 @@ impl<'a> Visitor<'a> for Collect<'_, 'a> {
     fn visit_map<A: MapAccess<'a>>(self, mut object: A) -> Result<(), A::Error> {
         while let Some((key, value)) = object.next_entry::<&RawValue, &RawValue>()? {
             self.0.push(Member { key: Json(key.get()), value: Json(value.get()) });
+        }
+        Ok(())
+    }
+}
+
+/// It stops at the first item past the limit.
+struct CollectItems<'m, 'a>(&'m mut Vec<Json<'a>>, usize);
+
+impl<'a> Visitor<'a> for CollectItems<'_, 'a> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
+        while self.0.len() <= self.1
+            && let Some(item) = list.next_element::<&RawValue>()?
+        {
+            self.0.push(Json(item.get()));
         }
         Ok(())
     }

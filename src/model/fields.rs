@@ -45,6 +45,6 @@ impl FromStr for JsonPath {
 
 impl fmt::Display for JsonPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.join_compact("."))
+        f.write_str(&self.0.iter().join_compact("."))
     }
 }

@@ -1,8 +1,8 @@
 //! The compiled policy: types, roles, rules and separated duties.
 
 use super::{
-    Action, ActionSet, Condition, Field, IdError, IdFormat, Map, Name, Names, ResourceId, Visibility,
-    WorkspaceId,
+    Action, ActionSet, Condition, Field, IdError, IdFormat, Map, Name, Names, ResourceId,
+    Visibility, WorkspaceId,
 };
 
 #[derive(Debug, Default)]

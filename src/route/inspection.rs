@@ -85,7 +85,10 @@ impl Inspection {
     }
 
     pub(super) fn needs_proxy(&self) -> bool {
-        self.change.is_some() || self.filter.is_some() || self.fields.is_some() || self.mcp.is_some()
+        self.change.is_some()
+            || self.filter.is_some()
+            || self.fields.is_some()
+            || self.mcp.is_some()
     }
 
     pub(super) fn templates(&self) -> impl Iterator<Item = &Template> {

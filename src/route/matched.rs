@@ -125,7 +125,7 @@ impl<'r> Matched<'r> {
             Ok(Some(value)) if value.json().is_null() => Err(BadRequest::Missing(name())),
             Ok(Some(value)) => value.id().map(Some).ok_or_else(|| BadRequest::NoId(name())),
             Err(JsonError::Ambiguous) => Err(BadRequest::Ambiguous(name())),
-            Err(JsonError::Shape | JsonError::Syntax) => Err(BadRequest::Missing(name())),
+            Err(_) => Err(BadRequest::Missing(name())),
         };
         match variable {
             Variable::Capture(name) => self.capture(name),
@@ -138,7 +138,9 @@ impl<'r> Matched<'r> {
                     Some([only]) => only,
                     _ => value,
                 });
-                value.map(|it| claim_text(it).ok_or_else(|| BadRequest::Ambiguous(name()))).transpose()
+                value
+                    .map(|it| claim_text(it).ok_or_else(|| BadRequest::Ambiguous(name())))
+                    .transpose()
             }
             // Rails, Laravel and others merge the query's parameters with the body's keys.
             Variable::Body { path, .. } if query::mentions_path(query, path) => {
@@ -146,7 +148,8 @@ impl<'r> Matched<'r> {
             }
             Variable::Body { path, .. } => in_body(body.map_or(Ok(None), |it| it.get(&path.0))),
             Variable::Arguments(path) => {
-                let keys = ["params", "arguments"].into_iter().chain(path.0.iter().map(|it| it.as_str()));
+                let keys =
+                    ["params", "arguments"].into_iter().chain(path.0.iter().map(|it| it.as_str()));
                 in_body(body.map_or(Ok(None), |it| it.get(&Vec::from_iter(keys))))
             }
             Variable::Response(_) | Variable::ResponseHeader(_) | Variable::Item(_) => Ok(None),

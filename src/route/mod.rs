@@ -21,7 +21,9 @@ mod trie;
 pub use access::{Actions, RouteAccess};
 pub use bad_request::BadRequest;
 pub use host::{HostPattern, is_same_host};
-pub use inspection::{FieldGuard, Filter, Inspection, Mcp, RecordChange, Registers, ResourceTemplate};
+pub use inspection::{
+    FieldGuard, Filter, Inspection, Mcp, RecordChange, Registers, ResourceTemplate,
+};
 pub use matched::{AwaitedId, Inputs, Matched};
 pub use path::{PathRules, Semicolons};
 pub use pattern::Pattern;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::{Actions, HostPattern, Inspection, Pattern, RouteAccess, Template, Variable};
+use super::{Actions, HostPattern, Inspection, Mcp, Pattern, RouteAccess, Template};
 use crate::model::Name;
 use crate::settings::Mode;
 
@@ -115,8 +115,16 @@ impl Route {
 
     /// Whether an id comes from the request's JSON.
     pub fn reads_body(&self) -> bool {
-        let mut variables = self.templates().flat_map(Template::variables);
-        variables.any(|variable| matches!(variable, Variable::Body { .. }))
+        self.templates().any(Template::reads_body)
+    }
+
+    /// Whether it has `registers`, `unregisters` or `moves_to`.
+    pub fn changes_records(&self) -> bool {
+        self.inspection.as_ref().is_some_and(|it| it.change.is_some())
+    }
+
+    pub fn mcp(&self) -> Option<&Mcp> {
+        self.inspection.as_ref()?.mcp.as_ref()
     }
 
     /// Whether it needs a body or an answer, which forward-auth does not see.

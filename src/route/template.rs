@@ -25,7 +25,10 @@ pub enum Variable {
     Header(HeaderName),
     Claim(Name),
     /// In the request's JSON. If an optional one is absent, what the template belongs to is skipped.
-    Body { path: JsonPath, optional: bool },
+    Body {
+        path: JsonPath,
+        optional: bool,
+    },
     /// In the arguments of an MCP tool call.
     Arguments(JsonPath),
     Response(JsonPath),
@@ -82,11 +85,16 @@ impl Template {
         }
         let parts =
             pairs.iter().map(|&(name, after)| Ok((variable(name, captures)?, after.into())));
-        Ok(Self { prefix: prefix.into(), parts: parts.collect::<Result<_, _>>()? })
+        Ok(Self { prefix: prefix.into(), parts: parts.collect::<Result<_, TemplateError>>()? })
     }
 
     pub fn variables(&self) -> impl Iterator<Item = &Variable> {
         self.parts.iter().map(|(variable, _)| variable)
+    }
+
+    /// Whether a part of it comes from the request's JSON.
+    pub fn reads_body(&self) -> bool {
+        self.variables().any(|it| matches!(it, Variable::Body { .. } | Variable::Arguments(_)))
     }
 
     /// Whether every result is the result of `first`, a slash, and more.

@@ -1,4 +1,4 @@
-//! The write path's background work: the audit queue, retention and mail.
+//! The write path's background work: the audit queue, retention, mail, and records that need repair.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,6 +7,7 @@ use futures_util::future::{OptionFuture, join};
 use tokio::time::{sleep, timeout};
 
 use crate::gateway::Live;
+use crate::route::Route;
 use crate::telemetry::Tracer;
 
 /// Audit entries are batched for this long, so that an audited route takes the write lock a few times a second at most.
@@ -14,13 +15,20 @@ const AUDIT_BATCH_DELAY: Duration = Duration::from_millis(200);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 const LAST_FLUSH_WAIT: Duration = Duration::from_secs(3);
 const TRIM_EVERY: Duration = Duration::from_secs(3600);
+const COUNT_REPAIRS_EVERY: Duration = Duration::from_secs(60);
 
 /// A gateway sends its own mail at once. Polling finds the mail that a stopped gateway left in the outbox.
 const POLL_OUTBOX_EVERY: Duration = Duration::from_secs(60);
 
 /// Never ends.
 pub(super) async fn run(live: &Live) {
-    tokio::join!(flush_audit(live), trim_audit(live), send_mail(live));
+    tokio::join!(
+        flush_audit(live),
+        trim_audit(live),
+        send_mail(live),
+        retry_writes(live),
+        count_repairs(live)
+    );
 }
 
 pub(super) async fn finish(live: &Live) {
@@ -65,5 +73,28 @@ async fn send_mail(live: &Live) {
         });
         let pause = next.map_or(POLL_OUTBOX_EVERY, |next| next.min(POLL_OUTBOX_EVERY));
         let _ = timeout(pause, backlog.has_mail()).await;
+    }
+}
+
+/// Retries the writes that should have followed an answer of the app.
+async fn retry_writes(live: &Live) {
+    let backlog = Arc::clone(&live.load().backlog);
+    loop {
+        backlog.has_retries().await;
+        sleep(RETRY_AFTER).await;
+        while live.load_full().writer().retry_finishes().await {
+            sleep(RETRY_AFTER).await;
+        }
+    }
+}
+
+async fn count_repairs(live: &Live) {
+    loop {
+        let gateway = live.load_full();
+        if gateway.config.router.routes().iter().any(Route::changes_records) {
+            gateway.writer().count_states().await;
+        }
+        drop(gateway);
+        sleep(COUNT_REPAIRS_EVERY).await;
     }
 }

@@ -195,7 +195,7 @@ impl Client {
                         .extend(length.map(|it| (header::CONTENT_LENGTH, it.into())));
                     *response.body_mut() = Body::Empty;
                 }
-                Body::Own(_) | Body::Empty => {}
+                Body::Own(_) | Body::Edited(_) | Body::Empty => {}
             }
             Ok(response.map(|body| TrackedBody { body, in_flight }))
         }

@@ -104,6 +104,8 @@ impl Generation {
             clock: clock.clone(),
             telemetry,
             backlog: previous.map(|previous| Arc::clone(&previous.backlog)).unwrap_or_default(),
+            buffered_bytes: previous.map(|it| Arc::clone(&it.buffered_bytes)).unwrap_or_default(),
+            mcp_session_key: previous.map(|it| Arc::clone(&it.mcp_session_key)).unwrap_or_default(),
         };
         Ok(Self { gateway, certificates })
     }
@@ -126,6 +128,8 @@ pub fn offline(config: Config, store: Store, clock: Clock) -> anyhow::Result<Gat
         clock,
         telemetry: Arc::default(),
         backlog: Arc::default(),
+        buffered_bytes: Arc::default(),
+        mcp_session_key: Arc::default(),
     })
 }
 

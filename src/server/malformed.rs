@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderValue, Method, StatusCode, Uri, header};
 
 use super::Port;
 use crate::front::{encode_head, problem_with_status};
-use crate::gateway::{Live, Refusal, Request, RequestId};
+use crate::gateway::{Content, Live, Refusal, Request, RequestId};
 use crate::telemetry::Front;
 
 /// Reports for one connection.
@@ -49,6 +49,7 @@ impl Reporter {
             target,
             headers: &HeaderMap::new(),
             client: Some(self.peer),
+            content: Content::Unseen,
         };
         self.live.load().report_refusal(&request, refusal);
         id

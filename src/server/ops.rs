@@ -86,6 +86,7 @@ fn samples(state: &State, gateway: &Gateway) -> Vec<Sample> {
             gateway.store.write_errors(),
         ),
     ];
+    samples.extend(gateway.backlog.repair_samples());
     samples.extend(token_samples(&gateway.verifier));
     samples.extend(super::fact_samples::of_facts(&gateway.facts));
     samples

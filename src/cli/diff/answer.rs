@@ -65,7 +65,7 @@ fn reads_unlogged(route: &Route, logged_claim: Option<&str>) -> bool {
     variables.any(|variable| match variable {
         Variable::Capture(_) => false,
         Variable::Claim(name) => Some(name.as_str()) != logged_claim,
-        Variable::Query(_) | Variable::Header(_) => true,
+        _ => true,
     })
 }
 

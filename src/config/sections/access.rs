@@ -111,7 +111,9 @@ fn actions(
     at: &Node,
     context: &mut Context,
 ) -> Option<Actions> {
-    let action = |name: &str, at: &Node, context: &mut Context| action_named(name, kind, policy, at, context);
+    let action = |name: &str, at: &Node, context: &mut Context| {
+        action_named(name, kind, policy, at, context)
+    };
     let by_method = match written {
         Form::Short(name) => return action(&name, at, context).map(Actions::One),
         Form::Full(Ordered(by_method)) if by_method.is_empty() => {

@@ -28,9 +28,10 @@ pub(super) fn compile(
     let one = |(name, section): &(crate::model::Name, FieldSection)| {
         let at = fields.at(name);
         let path = context.ok(name.parse(), fields.key(name));
-        let [read, write] = [("read", &section.read), ("write", &section.write)].map(|(key, name)| {
-            name.as_ref().map(|name| action_named(name, kind, policy, at.at(key), context))
-        });
+        let [read, write] =
+            [("read", &section.read), ("write", &section.write)].map(|(key, name)| {
+                name.as_ref().map(|name| action_named(name, kind, policy, at.at(key), context))
+            });
         let Some(write) = write.or(read) else {
             return context.lacks(at, "this field names no action", "give `read`, `write` or both");
         };

@@ -54,7 +54,12 @@ impl McpSection {
 }
 
 impl ToolSection {
-    fn compile(self, scope: Scope<'_>, at: &Node, context: &mut Context) -> Option<Vec<RouteAccess>> {
+    fn compile(
+        self,
+        scope: Scope<'_>,
+        at: &Node,
+        context: &mut Context,
+    ) -> Option<Vec<RouteAccess>> {
         let Self { access, role, resource, action, also } = self;
         let needs = Needs { access, role, resource, action: action.map(Form::Short) };
         let own = needs.compile(scope, Place::Tool, at, context);
@@ -67,7 +72,10 @@ impl ToolSection {
         if let Some(kind) = own.kind().and_then(|kind| scope.policy.type_at(kind))
             && !kind.fields.is_empty()
         {
-            let message = format!("the `fields` of {} do not apply to what a tool takes or returns", kind.name);
+            let message = format!(
+                "the `fields` of {} do not apply to what a tool takes or returns",
+                kind.name
+            );
             let hint = "if this tool shows or sets one, ask for that field's action under `also`";
             context.advise(at.at("resource").problem(message).hint(hint));
         }

@@ -165,7 +165,13 @@ impl Compiler<'_> {
     }
 
     /// Also `None` for a route with a reported error, since without its faulty parts it could seem to tie with another.
-    fn route(&mut self, section: RouteSection, listed_only: bool, at: &Node, context: &mut Context) -> Option<Route> {
+    fn route(
+        &mut self,
+        section: RouteSection,
+        listed_only: bool,
+        at: &Node,
+        context: &mut Context,
+    ) -> Option<Route> {
         // In a YAML flow map, an unquoted `GET,PUT /a` ends at the comma. That error is already reported.
         let is_cut = !section.pattern.contains('/') && at.is_damaged();
         let pattern: Option<Pattern> =
@@ -190,12 +196,8 @@ impl Compiler<'_> {
             .as_deref()
             .and_then(|text| prefix_of(&pattern, text, at.at("strip_prefix"), context));
         let RouteSection { access, role, resource, action, .. } = section;
-        let access = Needs { access, role, resource, action }.compile(
-            scope,
-            Place::Route,
-            at,
-            context,
-        )?;
+        let access =
+            Needs { access, role, resource, action }.compile(scope, Place::Route, at, context)?;
         let mut route = Route {
             source: RouteLocation { file: at.file().clone(), line: at.line() },
             pattern: pattern.clone(),
@@ -215,9 +217,20 @@ impl Compiler<'_> {
             query: None,
             inspection: None,
         };
-        let RouteSection { also, registers, unregisters, moves_to, filter, record, put_merges, mcp, .. } = section;
+        let RouteSection {
+            also,
+            registers,
+            unregisters,
+            moves_to,
+            filter,
+            record,
+            put_merges,
+            mcp,
+            ..
+        } = section;
         let change = ChangeKeys { registers, unregisters, moves_to };
-        InspectionKeys { also, change, filter, record, put_merges, mcp }.add_to(&mut route, scope, at, context)?;
+        InspectionKeys { also, change, filter, record, put_merges, mcp }
+            .add_to(&mut route, scope, at, context)?;
         route.query = inspection::accepted_query(section.query, &route, listed_only, at);
         if at.is_damaged() {
             return None;

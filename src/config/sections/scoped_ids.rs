@@ -1,8 +1,8 @@
 //! What `scoped_ids` demands of routes, and when `check` advises it.
 
+use super::places::Places;
 use crate::config::context::Context;
 use crate::config::yaml::Node;
-use super::places::Places;
 use crate::model::{Policy, TypeIndex};
 use crate::route::{ResourceTemplate, Route, RouteAccess, Router, Template};
 
@@ -30,11 +30,21 @@ pub(super) fn check_route(policy: &Policy, route: &Route, at: &Node, context: &m
         needs.iter().for_each(|access| check(needed(access), at.at("mcp").at("tools").key(name)));
     }
     check(inspection.registers().map(|it| named(&it.resource)), at.at("registers").at("resource"));
-    check(inspection.parent().map(named), at.get("moves_to").unwrap_or(at.at("registers").at("parent")));
+    check(
+        inspection.parent().map(named),
+        at.get("moves_to").unwrap_or(at.at("registers").at("parent")),
+    );
     check(inspection.filter.as_ref().map(|it| named(&it.resource)), at.at("filter").at("resource"));
 }
 
-fn check_id(name: &str, id: &Template, route: &Route, at: &Node, place: &Node, context: &mut Context) {
+fn check_id(
+    name: &str,
+    id: &Template,
+    route: &Route,
+    at: &Node,
+    place: &Node,
+    context: &mut Context,
+) {
     let problem = match route.workspace_template() {
         // Otherwise the id would choose the workspace, while the app may assume the token's or the default one.
         None => place
@@ -70,7 +80,12 @@ pub(super) fn advise(policy: &Policy, router: &Router, written: &Node, context: 
 }
 
 /// Refuses `needs` where a member of one workspace could claim the id of another's unregistered row.
-pub(super) fn check_claims(policy: &Policy, router: &Router, written: &Node, context: &mut Context) {
+pub(super) fn check_claims(
+    policy: &Policy,
+    router: &Router,
+    written: &Node,
+    context: &mut Context,
+) {
     let places = Places::of(written.at("routes"));
     for route in router.routes() {
         if let Some(registers) = route.inspection.as_ref().and_then(|it| it.registers())
@@ -79,7 +94,8 @@ pub(super) fn check_claims(policy: &Policy, router: &Router, written: &Node, con
             && has_several_workspaces(policy, router, written)
             && let Some(at) = places.of_route(route)
         {
-            let message = "with `needs`, one workspace could overwrite another's row that has no record yet";
+            let message =
+                "with `needs`, one workspace could overwrite another's row that has no record yet";
             let hint = "give the type `scoped_ids: true`, or use `default_workspace` alone";
             context.error(at.at("registers").key("needs").problem(message).hint(hint));
         }

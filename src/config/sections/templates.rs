@@ -26,7 +26,13 @@ pub(super) struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn template(self, text: &str, place: Place, at: &Node, context: &mut Context) -> Option<Template> {
+    pub fn template(
+        self,
+        text: &str,
+        place: Place,
+        at: &Node,
+        context: &mut Context,
+    ) -> Option<Template> {
         let template = context.ok(Template::parse(text, self.captures), at)?;
         let misplaced = template.variables().find_map(|variable| {
             let (fits, home) = match variable {
@@ -38,7 +44,9 @@ impl<'a> Scope<'a> {
                 Variable::Response(_) | Variable::ResponseHeader(_) => {
                     (place == Place::Registers, "it is for the `resource` of `registers`")
                 }
-                Variable::Item(_) => (place == Place::Filter, "it is for the `resource` of `filter`"),
+                Variable::Item(_) => {
+                    (place == Place::Filter, "it is for the `resource` of `filter`")
+                }
                 _ => return None,
             };
             (!fits).then(|| at.problem(format_args!("{{{variable}}} cannot stand here")).hint(home))
@@ -103,7 +111,8 @@ pub(super) fn action_named(
     context: &mut Context,
 ) -> Option<Action> {
     kind.action(name).or_else(|| {
-        let unknown = PermissionError::UnknownAction { kind: kind.name.clone(), action: name.into() };
+        let unknown =
+            PermissionError::UnknownAction { kind: kind.name.clone(), action: name.into() };
         context.fail(faults::unknown(policy, at, unknown))
     })
 }

@@ -18,7 +18,8 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 pub(super) use self::l2::L2;
-use self::link::{Link, PATIENT_WAIT};
+pub(super) use self::link::Link;
+use self::link::PATIENT_WAIT;
 use super::pace::Pace;
 use super::{Shared, stats};
 use crate::model::Revision;

@@ -19,7 +19,7 @@ use hyper::body::Incoming;
 use self::dialect::Dialect;
 use super::problem::refuse;
 use super::{Body, Peer, Response};
-use crate::gateway::{Admission, Gateway, Refusal, Request, RequestId};
+use crate::gateway::{Admission, Content, Gateway, Refusal, Request, RequestId};
 use crate::model::Code;
 use crate::telemetry::Front;
 
@@ -84,7 +84,16 @@ impl<'a> Check<'a> {
     ) -> Verdict<'a> {
         let Original { id, method, host, target, headers, client } =
             original.as_ref().map_err(|refusal| self.refuse_unread(front, refusal))?;
-        let request = Request { front, id, method, host, target, headers, client: *client };
+        let request = Request {
+            front,
+            id,
+            method,
+            host,
+            target,
+            headers,
+            client: *client,
+            content: Content::Unseen,
+        };
         match self.gateway.check(&request).await {
             Ok(admission) => Ok((request, admission)),
             Err(refusal) => Err(refuse(&refusal, &request, &self.gateway.config.settings).into()),
@@ -107,6 +116,7 @@ impl<'a> Check<'a> {
             // A gRPC check's own headers are not the client's.
             headers: if front == Front::EnvoyGrpc { &HeaderMap::new() } else { &head.headers },
             client: Some(peer.address),
+            content: Content::Unseen,
         };
         gateway.report_refusal(&request, refusal);
         refuse(refusal, &request, &gateway.config.settings)

@@ -16,7 +16,7 @@ use super::exchange::Exchange;
 use super::http2::Unprocessed;
 use super::pool::{App, unavailable};
 use super::relay::RelayState;
-use super::upload::{Replay, Upload};
+use super::upload::{ClientBody, Replay, Upload};
 use super::{headers, tunnel};
 use crate::front::{Body, Response, has_media_type, is_grpc};
 use crate::gateway::{Lease, Refusal};
@@ -29,10 +29,10 @@ const MAX_ATTEMPTS: u8 = 4;
 impl Exchange<'_> {
     pub async fn forward(
         &self,
-        app: &Rc<App>,
-        body: Incoming,
+        body: ClientBody,
         upgrade: Option<OnUpgrade>,
     ) -> Result<Response, Refusal> {
+        let app = self.app;
         let started = Instant::now();
         let relay = Rc::new(RelayState::new(started));
         // A gRPC client can stream for hours before the app's answer starts.
@@ -133,6 +133,7 @@ impl Exchange<'_> {
             let answer = {
                 let answer =
                     pin!(connection.send(headers::to_app(self, app, version, kind, upload)?));
+                self.was_sent.set(true);
                 // No response timeout applies to gRPC: it has its own deadlines, and its streams may be idle for long.
                 if is_grpc_call {
                     tokio::select! {
@@ -237,7 +238,7 @@ impl Exchange<'_> {
     }
 
     /// The decision log already has this request as allowed.
-    fn log(&self, refusal: &Refusal, app: &App) {
+    pub fn log(&self, refusal: &Refusal, app: &App) {
         let (code, upstream) = (refusal.code.as_str(), &app.upstream.url);
         let request_id = self.request.id.as_str();
         if refusal.code.status().is_server_error() {

@@ -7,6 +7,7 @@ mod exchange;
 mod forward;
 mod headers;
 mod http2;
+mod inspect;
 mod pool;
 mod relay;
 mod tunnel;
@@ -19,7 +20,6 @@ use std::time::Duration;
 
 use http::header;
 use http::request::Parts;
-use http_body::Body as _;
 use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
 
@@ -27,13 +27,12 @@ pub use download::Download;
 pub use headers::close_after;
 pub use http2::LocalExecutor;
 
-use self::exchange::Exchange;
-use self::pool::App;
+use self::exchange::Generation;
+use self::upload::ClientBody;
 use super::problem::refuse_directly;
 use super::{Peer, Response, host_of, single_header};
-use crate::gateway::{Gateway, Live, Refusal, Request, RequestId, client_address};
+use crate::gateway::{Live, Refusal, RequestId};
 use crate::model::Code;
-use crate::telemetry::Front;
 
 const SWEEP_EVERY: Duration = Duration::from_millis(500);
 
@@ -42,17 +41,11 @@ pub struct Proxy {
     current: RefCell<Rc<Generation>>,
 }
 
-/// One configuration, with this worker's connection pools for its upstreams.
-struct Generation {
-    gateway: Arc<Gateway>,
-    apps: Vec<Rc<App>>,
-}
-
 impl Proxy {
     /// Must be called on a local runtime.
     pub fn start(live: Live) -> Rc<Self> {
         let proxy =
-            Rc::new(Self { current: RefCell::new(Generation::new(live.load_full())), live });
+            Rc::new(Self { current: RefCell::new(Generation::new(&live, live.load_full())), live });
         let weak = Rc::downgrade(&proxy);
         tokio::task::spawn_local(async move {
             while let Some(generation) = weak.upgrade().map(|proxy| proxy.generation()) {
@@ -68,7 +61,7 @@ impl Proxy {
         let latest = self.live.load();
         let mut current = self.current.borrow_mut();
         if !Arc::ptr_eq(&latest, &current.gateway) {
-            *current = Generation::new(Arc::clone(&latest));
+            *current = Generation::new(&self.live, Arc::clone(&latest));
         }
         Rc::clone(&current)
     }
@@ -76,50 +69,38 @@ impl Proxy {
     pub async fn serve(&self, head: &mut Parts, body: Incoming, peer: &Peer) -> Response {
         let generation = self.generation();
         let gateway = &*generation.gateway;
-        let settings = &gateway.config.settings;
         let upgrade = head.extensions.remove::<OnUpgrade>().filter(|_| tunnel::is_websocket(head));
-        let head = &*head;
-        let has_body = !body.is_end_stream();
-        let via_proxy = !peer.hides_client && settings.trusted_proxies.includes(peer.address);
-        let id = if via_proxy { RequestId::relayed(&head.headers) } else { RequestId::fresh() };
-        let host = host_of(head);
-        let request = Request {
-            front: Front::Proxy,
-            id: &id,
-            method: &head.method,
-            host: host.unwrap_or_default(),
-            target: head.uri.path_and_query().map_or("", |target| target.as_str()),
-            headers: &head.headers,
-            client: client_address(peer.address, false, &head.headers, &settings.trusted_proxies)
-                .filter(|_| !peer.hides_client),
+        let (head, body) = (&*head, ClientBody::from(body));
+        let has_body = !body.is_empty();
+        let id = if generation.trusts(peer) {
+            RequestId::relayed(&head.headers)
+        } else {
+            RequestId::fresh()
         };
+        let request = generation.request(head, peer, &id);
 
         let answer = async {
-            check_framing(head, host)
+            check_framing(head, request.host)
                 .inspect_err(|refusal| gateway.report_refusal(&request, refusal))?;
-            let admission = gateway.check(&request).await?;
-            let app = admission.route().map_or(settings.default_upstream, |route| route.upstream);
-            let app = app.and_then(|index| generation.apps.get(index));
-            let app = app
-                .ok_or(Refusal::because(
-                    Code::NoRoute,
-                    "no_route",
-                    "no upstream serves this request",
-                ))
-                .inspect_err(|refusal| gateway.report_refusal(&request, refusal))?;
-            let exchange = Exchange {
-                live: &self.live,
-                gateway,
-                request: &request,
-                head,
-                peer,
-                via_proxy,
-                admission,
+            if generation.serves_mcp
+                && let Some(metadata) = inspect::resource_metadata(&generation, &request, peer)
+            {
+                return Ok(metadata);
+            }
+            let admission = match gateway.check(&request).await {
+                Err(refusal) if refusal.code == Code::ProxyRequired => {
+                    return Box::pin(inspect::serve(&generation, head, peer, &id, body, upgrade))
+                        .await;
+                }
+                outcome => outcome?,
             };
-            exchange.forward(app, body, upgrade).await
+            generation.exchange(&request, head, peer, admission)?.forward(body, upgrade).await
         };
         answer.await.unwrap_or_else(|refusal| {
-            let mut response = refuse_directly(&refusal, &request, settings);
+            let mut response = refuse_directly(&refusal, &request, &gateway.config.settings);
+            if generation.serves_mcp {
+                inspect::point_to_metadata(&mut response, &generation, &request, peer);
+            }
             // The body is left unread, so a pool must not send another request after it.
             if has_body {
                 close_after(response.headers_mut(), head.version);
@@ -129,20 +110,11 @@ impl Proxy {
     }
 }
 
-impl Generation {
-    fn new(gateway: Arc<Gateway>) -> Rc<Self> {
-        let upstreams = gateway.config.settings.upstreams.iter().zip(&gateway.upstream_tls);
-        let apps =
-            upstreams.map(|(upstream, tls)| Rc::new(App::new(upstream, tls.as_ref()))).collect();
-        Rc::new(Self { gateway, apps })
-    }
-}
-
-fn check_framing(head: &Parts, host: Option<&str>) -> Result<(), Refusal> {
+fn check_framing(head: &Parts, host: &str) -> Result<(), Refusal> {
     let coding = || single_header(&head.headers, header::TRANSFER_ENCODING);
     if head.method == http::Method::CONNECT {
         Err(Refusal::bad_request("CONNECT is not supported"))
-    } else if host.is_none() {
+    } else if host.is_empty() && host_of(head).is_none() {
         Err(Refusal::bad_request("the request must name exactly one host"))
     } else if head.headers.contains_key(header::TRANSFER_ENCODING)
         && !coding().is_some_and(|it| it.eq_ignore_ascii_case("chunked"))

@@ -34,8 +34,48 @@ enum Inner {
     },
 }
 
+/// A client's body, of which the gateway may have read the start or all.
+pub(super) struct ClientBody {
+    pub read: Bytes,
+    pub rest: Option<Incoming>,
+}
+
+impl From<Incoming> for ClientBody {
+    fn from(body: Incoming) -> Self {
+        Self { read: Bytes::new(), rest: (!body.is_end_stream()).then_some(body) }
+    }
+}
+
+impl ClientBody {
+    pub fn is_empty(&self) -> bool {
+        self.read.is_empty() && self.rest.is_none()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        let rest = self.rest.as_ref().map_or(Some(0), |rest| rest.size_hint().exact());
+        rest.map_or_else(SizeHint::new, |rest| SizeHint::with_exact(rest + self.read.len() as u64))
+    }
+
+    /// Trailers are dropped: some servers merge them into the headers, where they could forge an identity header.
+    pub fn poll_chunk(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Bytes, hyper::Error>>> {
+        if !self.read.is_empty() {
+            return Poll::Ready(Some(Ok(std::mem::take(&mut self.read))));
+        }
+        let Some(rest) = &mut self.rest else { return Poll::Ready(None) };
+        let frame = ready!(Pin::new(&mut *rest).poll_frame(cx));
+        let chunk = frame.and_then(|frame| frame.map(|it| it.into_data().ok()).transpose());
+        if chunk.as_ref().is_none_or(|chunk| chunk.is_ok() && rest.is_end_stream()) {
+            self.rest = None;
+        }
+        Poll::Ready(chunk)
+    }
+}
+
 struct Source {
-    body: Incoming,
+    body: ClientBody,
     relay: Rc<RelayState>,
 }
 
@@ -52,8 +92,8 @@ struct Recording {
 pub(super) struct Replay(Option<Rc<RefCell<Recording>>>);
 
 impl Upload {
-    pub(super) fn new(body: Incoming, relay: &Rc<RelayState>) -> Self {
-        if body.is_end_stream() {
+    pub(super) fn new(body: ClientBody, relay: &Rc<RelayState>) -> Self {
+        if body.is_empty() {
             return Self::default();
         }
         relay.upload_is_unfinished.set(true);
@@ -112,17 +152,16 @@ impl Source {
             return Poll::Ready(None);
         }
         let Self { body, relay } = self;
-        let next = Pin::new(&mut *body).poll_frame(cx);
+        let next = body.poll_chunk(cx);
         relay.awaits_client.set(next.is_pending());
         if next.is_pending() {
             relay.upload_waker.set(Some(cx.waker().clone()));
         }
-        // Trailers are dropped: some servers merge them into the headers, where they could forge an identity header.
-        let chunk = ready!(next).and_then(|frame| frame.map(|it| it.into_data().ok()).transpose());
+        let chunk = ready!(next);
         relay.last_progress.set(Instant::now());
         if matches!(chunk, Some(Err(_))) {
             relay.client_failed.set(true);
-        } else if chunk.is_none() || body.is_end_stream() {
+        } else if body.is_empty() {
             relay.upload_is_unfinished.set(false);
             relay.upload_guard.take();
         }
