@@ -9,6 +9,7 @@ pub(super) fn grpc_status(code: Code) -> HeaderMap {
         400 => 3,  // INVALID_ARGUMENT
         401 => 16, // UNAUTHENTICATED
         403 => 7,  // PERMISSION_DENIED
+        404 => 5,  // NOT_FOUND
         409 => 6,  // ALREADY_EXISTS
         413 | 415 => 3,
         504 => 4, // DEADLINE_EXCEEDED

@@ -7,7 +7,7 @@ use super::grpc_status::grpc_status;
 use super::{Body, Response, is_grpc};
 use crate::gateway::{Cause, REQUEST_ID, Refusal, Request, RequestId, cors};
 use crate::model::Code;
-use crate::settings::{Settings, TokenSource};
+use crate::settings::{RefusalBody, Settings, TokenSource};
 
 const ERROR: HeaderName = HeaderName::from_static("x-auth-error");
 
@@ -22,6 +22,16 @@ pub fn problem_with_status(
     id: &RequestId,
     status: http::StatusCode,
 ) -> http::Response<String> {
+    in_form(refusal, id, status, None)
+}
+
+/// With a template, the body is that instead of the problem document.
+fn in_form(
+    refusal: &Refusal,
+    id: &RequestId,
+    status: http::StatusCode,
+    template: Option<&RefusalBody>,
+) -> http::Response<String> {
     let document = json!({
         "type": "about:blank",
         "title": status.canonical_reason(),
@@ -30,10 +40,14 @@ pub fn problem_with_status(
         "detail": refusal.detail(),
         "request_id": id.as_str(),
     });
-    let mut response = http::Response::new(format!("{document}\n"));
+    let (body, media_type) = match template {
+        Some(template) => (template.render(&document), "application/json"),
+        None => (document.to_string(), "application/problem+json"),
+    };
+    let mut response = http::Response::new(body + "\n");
     *response.status_mut() = status;
     let headers = response.headers_mut();
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/problem+json"));
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     headers.insert(ERROR, HeaderValue::from_static(refusal.code.as_str()));
     headers.insert(REQUEST_ID, id.header());
@@ -50,7 +64,8 @@ pub(super) fn refuse(
     request: &Request<'_>,
     settings: &Settings,
 ) -> http::Response<String> {
-    let mut response = problem(refusal, request.id);
+    let mut response =
+        in_form(refusal, request.id, refusal.code.status(), settings.refusal_body.as_ref());
     if response.status() == http::StatusCode::UNAUTHORIZED {
         ask_for_basic(response.headers_mut(), &settings.tokens.from);
     }

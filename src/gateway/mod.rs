@@ -107,7 +107,7 @@ impl Gateway {
         match outcome {
             Ok(grounds) => Ok(Admission::new(trace, Some(grounds), span)),
             Err(_) if waived => Ok(Admission::new(trace, None, span)),
-            Err(refusal) => Err(refusal),
+            Err(refusal) => Err(refusal.shown_on(trace.matched.map(|matched| matched.route))),
         }
     }
 

@@ -3,10 +3,12 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use http::StatusCode;
+
 use crate::engine::Reason;
 use crate::facts::FactsError;
 use crate::model::Code;
-use crate::route::BadRequest;
+use crate::route::{BadRequest, Route};
 use crate::token::TokenError;
 use crate::write::{Problem, WriteError};
 
@@ -53,6 +55,14 @@ impl Refusal {
         Self::because(Code::UpstreamUnreadable, "upstream", text)
     }
 
+    /// What the client is told on this route. With `hide`, a 403 tells no more than a resource that does not exist.
+    pub fn shown_on(self, route: Option<&Route>) -> Self {
+        match route.is_some_and(|route| route.hide) && self.code.status() == StatusCode::FORBIDDEN {
+            true => Self::because(Code::NotFound, "hidden", "the route hides its refusals"),
+            false => self,
+        }
+    }
+
     pub fn decided(code: Code, reason: Reason) -> Self {
         Self { code, cause: Cause::Decision(Box::new(reason)) }
     }
@@ -79,6 +89,7 @@ impl Refusal {
             Code::NoRoute => "no route matches this request",
             Code::UntrustedProxy => "this address may not ask for checks",
             Code::ProxyRequired => "this route works only through Doorward's own proxy",
+            Code::NotFound => "there is nothing here",
             Code::Conflict => {
                 "this conflicts with what exists: the id is taken, or something lies below it"
             }

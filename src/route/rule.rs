@@ -24,6 +24,8 @@ pub struct Route {
     pub empty_segments: bool,
     pub backslashes: bool,
     pub audit: bool,
+    /// A 403 is answered as 404.
+    pub hide: bool,
     pub close_on_expiry: bool,
     pub mode: Mode,
     /// A position in the settings' upstreams.
@@ -57,6 +59,7 @@ impl Route {
             empty_segments: false,
             backslashes: false,
             audit: false,
+            hide: false,
             close_on_expiry: false,
             mode: Mode::Enforce,
             upstream: None,

@@ -3,6 +3,7 @@
 mod issuer;
 mod listen;
 mod outbound_proxy;
+mod refusal_body;
 mod smtp;
 mod upstream;
 
@@ -21,6 +22,7 @@ pub use issuer::{
 };
 pub use listen::{KeyPair, Listen, Listener, ServerTls, TrustedProxies};
 pub use outbound_proxy::{OutboundProxy, ProxyServer};
+pub use refusal_body::RefusalBody;
 pub use smtp::{Smtp, SmtpServer, SmtpTls};
 pub use upstream::{ClientTls, Endpoint, Protocol, Upstream};
 
@@ -53,6 +55,7 @@ pub struct Settings {
     pub tracing: Option<Tracing>,
     pub server: ServerSettings,
     pub bodies: BodyLimits,
+    pub refusal_body: Option<RefusalBody>,
 }
 
 /// A value that must not reach a log.

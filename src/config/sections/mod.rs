@@ -15,6 +15,7 @@ mod operation;
 mod places;
 mod policy;
 mod record_change;
+mod refusals;
 mod review;
 mod roles;
 mod routes;
@@ -62,6 +63,7 @@ pub(super) const KEYS_WITHOUT_SECRETS: &[&str] = &[
     "audit",
     "server",
     "bodies",
+    "refusals",
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,6 +124,7 @@ pub struct ConfigFile {
     tracing: Option<traces::TracingSection>,
     server: operation::ServerSection,
     bodies: operation::BodiesSection,
+    refusals: refusals::RefusalsSection,
 }
 
 pub(super) fn compile(
@@ -175,6 +178,7 @@ pub(super) fn compile(
         tracing: file.tracing.and_then(|tracing| tracing.compile(root.at("tracing"), context)),
         server: file.server.compile(),
         bodies: file.bodies.compile(),
+        refusal_body: file.refusals.compile(root.at("refusals"), context),
     };
     let router = router?;
     scoped_ids::advise(&policy, &router, written, context);
@@ -206,6 +210,7 @@ fn needed(root: &Node, purpose: Purpose) -> Node {
         "tracing",
         "server",
         "bodies",
+        "refusals",
     ];
     root.keeping(|key| match purpose {
         Purpose::Serve => true,

@@ -55,6 +55,9 @@ pub(super) struct RouteSection {
     /// Record each decision in the audit trail.
     #[serde(default)]
     audit: bool,
+    /// Answer 404 in place of 403, so that a refusal looks like something that does not exist.
+    #[serde(default)]
+    hide: bool,
     /// End a stream or WebSocket when its token expires.
     #[serde(default)]
     close_on_expiry: bool,
@@ -210,6 +213,7 @@ impl Compiler<'_> {
             empty_segments: section.empty_segments,
             backslashes: section.backslashes,
             audit: section.audit,
+            hide: section.hide,
             close_on_expiry: section.close_on_expiry,
             mode: section.mode.unwrap_or(self.mode).into(),
             upstream: own_upstream.unwrap_or(self.upstreams.default),

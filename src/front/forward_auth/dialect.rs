@@ -171,7 +171,7 @@ fn for_nginx(refusal: http::Response<String>) -> Response {
     {
         head.headers.insert(NGINX_PROBLEM, document);
     }
-    if head.status == StatusCode::BAD_REQUEST {
+    if matches!(head.status, StatusCode::BAD_REQUEST | StatusCode::NOT_FOUND) {
         head.status = StatusCode::FORBIDDEN;
     }
     Response::from_parts(head, Body::Empty)

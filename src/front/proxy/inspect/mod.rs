@@ -179,7 +179,7 @@ impl Exchange<'_> {
             }
             Err(refusal) => {
                 self.log(&refusal, self.app);
-                Err(refusal)
+                Err(refusal.shown_on(self.admission.route()))
             }
         }
     }
