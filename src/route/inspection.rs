@@ -7,8 +7,10 @@ use crate::model::{Action, JsonPath, Name, TypeIndex, Visibility};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Inspection {
-    /// Each is decided in the route's workspace. A route with `moves_to` has `admin` on its own resource here.
+    /// Each is decided in the route's workspace.
     pub also: Vec<RouteAccess>,
+    /// With `moves_to`: `admin` on the route's resource, which a request needs if it does move it.
+    pub to_move: Option<RouteAccess>,
     pub change: Option<RecordChange>,
     pub filter: Option<Filter>,
     /// `None` if no type of this route has `fields`, or if the route carries no record.

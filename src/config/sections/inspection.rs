@@ -88,6 +88,7 @@ impl InspectionKeys {
         let record = context.ok(record.transpose(), at.at("record"));
         let mut inspection = Inspection {
             also: also?,
+            to_move: None,
             change: change?,
             filter: filter.transpose().ok()?,
             fields: None,
@@ -104,9 +105,9 @@ impl InspectionKeys {
             let record = record?.unwrap_or_default();
             inspection.fields = Some(FieldGuard { record, put_merges: self.put_merges });
         }
-        record_change::check(route, &inspection, scope.policy, at, context);
+        record_change::check(route, &inspection, scope.policy, at, context)?;
         if let Some(RecordChange::MovesTo(_)) = inspection.change {
-            inspection.also.extend(record_change::admin_on(&route.access, scope.policy));
+            inspection.to_move = record_change::admin_on(&route.access, scope.policy);
         }
         let does_nothing = inspection == Inspection { carries_no_record, ..Inspection::default() };
         if !does_nothing || route.reads_body() {

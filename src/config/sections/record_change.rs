@@ -101,9 +101,10 @@ pub(super) fn check(
     policy: &Policy,
     at: &Node,
     context: &mut Context,
-) {
+) -> Option<()> {
+    let mut is_safe = true;
     let (key, kind) = match &inspection.change {
-        None => return,
+        None => return Some(()),
         Some(RecordChange::Registers(registers)) => ("registers", Some(registers.resource.kind)),
         Some(RecordChange::Unregisters { .. }) => {
             ("unregisters", route.id_template().and(route.access.kind()))
@@ -113,13 +114,15 @@ pub(super) fn check(
         }
     };
     let mut refuse = |message: &str, hint: &str| {
+        is_safe = false;
         context.error(at.key(key).problem(format_args!("`{key}` {message}")).hint(hint));
     };
     let Some(kind) = kind.and_then(|kind| policy.type_at(kind)) else {
-        return refuse(
+        refuse(
             "acts on the route's resource, and this route has none",
             "give `resource`, like document/{id}",
         );
+        return None;
     };
     if !kind.registered {
         refuse(
@@ -177,4 +180,5 @@ pub(super) fn check(
             );
         }
     }
+    is_safe.then_some(())
 }

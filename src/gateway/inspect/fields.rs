@@ -99,7 +99,9 @@ impl<'a> Inspector<'_, 'a> {
             if method == Method::PUT && !rights.is_new && !guard.put_merges {
                 return Err(refuse(field, "replace"));
             }
-            let mut sets = !method.is_safe() && self.query_names(field);
+            // What passes through a WebSocket is not read.
+            let mut sets = self.request.headers.get(header::UPGRADE).is_some_and(|it| it != "h2c")
+                || (!method.is_safe() && self.query_names(field));
             if let Some(body) = self.body.json()? {
                 // Rails and others also take a record that is not wrapped.
                 let wrapped = body

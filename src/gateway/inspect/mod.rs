@@ -99,8 +99,12 @@ impl<'a> Inspector<'_, 'a> {
 
         self.require(&inspection.also, own, further).await?;
         *further = None;
-        let mut plan =
-            Plan { change: self.plan_change(own)?, list: self.plan_list(own)?, ..Plan::default() };
+        let change = self.plan_change(own)?;
+        if change.is_some() {
+            self.require(inspection.to_move.as_slice(), own, further).await?;
+            *further = None;
+        }
+        let mut plan = Plan { change, list: self.plan_list(own)?, ..Plan::default() };
         self.guard_fields(own, &mut plan).await?;
         if let Some(mcp) = &inspection.mcp {
             let (planned, needs) = self.plan_mcp(mcp, own).await?;
