@@ -110,7 +110,7 @@ async fn read_to_end(
     buffer: &mut Buffer,
     patience: Duration,
 ) -> Result<(), Refusal> {
-    buffer.expect(body.size_hint().exact()).map_err(Overflow::of_answer)?;
+    buffer.expect_answer(body.size_hint().exact()).map_err(Overflow::of_answer)?;
     let patience = if patience.is_zero() { Duration::MAX } else { patience };
     let stalled = |_| {
         Refusal::because(Code::UpstreamTimeout, "upstream", "the app's answer stopped arriving")

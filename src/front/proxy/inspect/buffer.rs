@@ -33,12 +33,25 @@ impl Buffer {
         Self { bytes: Vec::new(), counted: 0, used, budget, limit }
     }
 
-    /// An announced length is not counted, since a client could announce much and send nothing.
+    /// Allocates once for a body of known length. The memory counts as it is filled, since a client could announce
+    /// much and send nothing.
     pub fn expect(&mut self, length: Option<u64>) -> Result<(), Overflow> {
         let Some(length) = length else { return Ok(()) };
         self.limit =
             usize::try_from(length).ok().filter(|it| *it <= self.limit).ok_or(Overflow::Limit)?;
+        self.bytes.reserve_exact(self.limit);
         Ok(())
+    }
+
+    /// As [`Self::expect`], for the app. Its length counts at once, so that many answers cannot each take a part of
+    /// the budget and then all fail.
+    pub fn expect_answer(&mut self, length: Option<u64>) -> Result<(), Overflow> {
+        if let Some(length) =
+            length.and_then(|it| usize::try_from(it).ok()).filter(|it| *it <= self.limit)
+        {
+            self.count(length)?;
+        }
+        self.expect(length)
     }
 
     /// The chunk is added even if it overflows, so that nothing of the body is lost.
