@@ -8,6 +8,8 @@ mod commands;
 mod data;
 #[path = "config/files.rs"]
 mod files;
+#[path = "config/inspection.rs"]
+mod inspection;
 #[path = "config/mistakes.rs"]
 mod mistakes;
 #[path = "config/settings.rs"]

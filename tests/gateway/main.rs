@@ -7,6 +7,7 @@ mod dialects;
 mod identity;
 mod log;
 mod ops;
+mod own_errors;
 mod refusals;
 mod reload;
 mod shadow;
