@@ -28,13 +28,10 @@ resources:
       see_price: []
       set_price: [see_price]
       admin: [write, share, delete, set_price]
-      set_folder: []
     visibility: private
     owner: [admin]
     fields:
       price: {read: see_price, write: set_price}
-      # Nobody holds `set_folder`, so the app's folder changes only where Doorward's does: on the PUT below.
-      folderId: {read: read, write: set_folder}
 
 roles:
   writer: {allow: [folder:create, document:create]}
@@ -43,26 +40,25 @@ routes:
   - match: POST /documents
     resource: document
     action: create
-    registers: {resource: "document/{response.id}"}
+    # With the ?, a body may leave the key out.
+    also: [{resource: "folder/{body.folderId?}", action: write}]
+    registers: {resource: "document/{response.id}", parent: "folder/{body.folderId?}"}
   - match: GET /documents
     access: member
     filter: {resource: "document/{item.id}", action: read}
     query: [title, _sort, _order, _page, _limit]
-  - match: /documents/{id}
+  - match: GET /documents/{id}
     resource: document/{id}
-    action: {GET: read, PATCH: write}
+    action: read
+  - match: PATCH /documents/{id}
+    resource: document/{id}
+    action: write
+    also: [{resource: "folder/{body.folderId?}", action: write}]
+    moves_to: "folder/{body.folderId?}"
   - match: DELETE /documents/{id}
     resource: document/{id}
     action: delete
     unregisters: true
-  # A PUT replaces the whole document, and so says which folder it is in.
-  - match: PUT /documents/{id}
-    resource: document/{id}
-    action: admin
-    also: [{resource: "folder/{body.folderId}", action: write}]
-    moves_to: "folder/{body.folderId}"
-    # No field needs a guard here, since `admin` brings `set_price`.
-    record: none
 
   - match: POST /folders
     resource: folder
