@@ -17,6 +17,8 @@ pub enum Actor {
     ServiceForUser(ServiceKey, User),
     /// A route that follows the app, for the user who called it. It may take this one step.
     Route(User, Arc<Step>),
+    /// The command line, with the account that runs it. Whoever can open the store may do all that a service may.
+    Operator(String),
     /// A part of Doorward, which may do its one job and nothing else.
     System(Task),
 }
@@ -54,6 +56,7 @@ pub(super) enum Party<'a> {
     Key(&'a ServiceKey),
     User(&'a User),
     Route(&'a User, &'a Step),
+    Operator,
     Task(Task),
 }
 
@@ -75,6 +78,7 @@ impl Actor {
             Self::User(user) => vec![Party::User(user)],
             Self::ServiceForUser(key, user) => vec![Party::Key(key), Party::User(user)],
             Self::Route(user, step) => vec![Party::Route(user, step)],
+            Self::Operator(_) => vec![Party::Operator],
             Self::System(task) => vec![Party::Task(*task)],
         }
     }
@@ -82,14 +86,14 @@ impl Actor {
     pub fn key(&self) -> Option<&ServiceKey> {
         match self {
             Self::Service(key) | Self::ServiceForUser(key, _) => Some(key),
-            Self::User(_) | Self::Route(..) | Self::System(_) => None,
+            Self::User(_) | Self::Route(..) | Self::Operator(_) | Self::System(_) => None,
         }
     }
 
     pub fn user(&self) -> Option<&User> {
         match self {
             Self::User(user) | Self::ServiceForUser(_, user) | Self::Route(user, _) => Some(user),
-            Self::Service(_) | Self::System(_) => None,
+            Self::Service(_) | Self::Operator(_) | Self::System(_) => None,
         }
     }
 

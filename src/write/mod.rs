@@ -29,7 +29,9 @@ pub use self::actor::{Actor, Author, User};
 pub use self::app::repairs::Pending;
 pub use self::app::step::{AppChange, AppOutcome};
 pub use self::audit::{AuditEntry, AuditOutcome, hide_unreadable};
-pub use self::authorize::{may_list_members, may_list_roles, may_list_teams, may_read};
+pub use self::authorize::{
+    assignable_roles, may_list_members, may_list_roles, may_list_teams, may_read, shareable_actions,
+};
 pub use self::backlog::Backlog;
 pub use self::change::{MemberReport, Outcome};
 pub use self::command::{

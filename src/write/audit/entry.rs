@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::redact::Redactor;
 use crate::model::{Revision, Timestamp, WorkspaceId, check};
 use crate::telemetry::Record;
-use crate::write::actor::Author;
+use crate::write::actor::{Actor, Author};
 use crate::write::records::Target;
 
 #[derive(Clone, Debug, Serialize)]
@@ -116,8 +116,12 @@ impl AuditEntry {
         let service = author.actor.key().map(|key| key.name.to_string());
         let user = author.actor.user();
         Self {
-            actor: (user.map(|user| user.subject.principal.to_string()))
-                .or_else(|| Some(format!("service:{}", service.as_ref()?))),
+            actor: (user.map(|user| user.subject.principal.to_string())).or_else(|| match &author
+                .actor
+            {
+                Actor::Operator(account) => Some(format!("command:{account}")),
+                _ => Some(format!("service:{}", service.as_ref()?)),
+            }),
             service,
             address: user.and_then(|user| user.client).or(author.address),
             request_id: Some(author.request_id.clone()),

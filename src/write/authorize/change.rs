@@ -33,6 +33,7 @@ pub(in crate::write) fn authorize(
             Party::Key(key) => key_limits::check(cx, key, &change, &consequences),
             Party::User(user) => user_edits::check(cx, user, &change, &consequences),
             Party::Route(user, step) => app_steps::check(cx, user, step, &change, &consequences),
+            Party::Operator => Ok(()),
             Party::Task(task) => check_task(task, &change),
         }?;
     }

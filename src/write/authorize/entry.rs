@@ -28,7 +28,9 @@ pub(in crate::write) fn may_write(actor: &Actor, commands: usize) -> Result {
                 .because(format!("the token needs the scope {scope}")))
         }
         Party::User(_) if commands != 1 => Err(denied("only services send batches")),
-        Party::Key(_) | Party::User(_) | Party::Route(..) | Party::Task(_) => Ok(()),
+        Party::Key(_) | Party::User(_) | Party::Route(..) | Party::Operator | Party::Task(_) => {
+            Ok(())
+        }
     })
 }
 
@@ -41,7 +43,10 @@ pub(in crate::write) fn admit(cx: Context<'_>, state: &State, operation: &Operat
         (Party::Route(user, step), Operation::Follow(_)) => app_steps::admit(cx, state, user, step),
         (Party::Task(Task::Freeze), Operation::Freeze(..)) => Ok(()),
         (Party::Route(..), _) => Err(denied("a route only follows the app")),
-        (Party::Key(_), Operation::Follow(_) | Operation::Freeze(..)) => Err(only_routes()),
+        (Party::Key(_) | Party::Operator, Operation::Follow(_) | Operation::Freeze(..)) => {
+            Err(only_routes())
+        }
+        (Party::Operator, _) => Ok(()),
         // Any key may learn that the id is taken.
         (Party::Key(key), Operation::RegisterResource(resource, record)) => {
             reach(key, &record.workspace, &resource.kind)?;
@@ -203,7 +208,7 @@ fn may_list(cx: Context<'_>, state: &State, id: &WorkspaceId, actions: &[&str]) 
     read_as_each_party(cx, state, &Target::Workspace(id.clone()), holds_one)
 }
 
-fn read_as_each_party(
+pub(super) fn read_as_each_party(
     cx: Context<'_>,
     state: &State,
     target: &Target,
@@ -213,6 +218,7 @@ fn read_as_each_party(
     cx.actor.parties().into_iter().try_for_each(|party| match party {
         Party::Key(key) => reach_target(cx, key, state, target),
         Party::User(user) => as_user(user),
+        Party::Operator => Ok(()),
         Party::Route(..) => Err(denied("a route reads nothing")),
         Party::Task(task) => Err(denied(format!("the task {task:?} reads nothing"))),
     })
