@@ -5,11 +5,18 @@
 
 mod candidates;
 mod containers;
+mod held;
+mod holders;
 mod paging;
+mod reach;
 mod resources;
 mod subjects;
+mod visible;
 
+pub use self::held::Held;
+pub use self::holders::{Holder, holders};
 pub use self::paging::{Found, Page, Paging};
+pub use self::reach::reach;
 use crate::engine::{self, Need, Question};
 use crate::model::{
     Action, ActionSet, Effect, Policy, Principal, ResourceFacts, ResourceType, Role, WorkspaceId,

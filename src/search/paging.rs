@@ -101,14 +101,14 @@ impl Candidates {
 }
 
 /// The keys of several indexes, merged, from the start of a span up to `end`.
-struct Chunk {
-    keys: Vec<String>,
+pub(super) struct Chunk {
+    pub keys: Vec<String>,
     /// The last key covered. `None`: the whole span is.
-    end: Option<String>,
+    pub end: Option<String>,
 }
 
 impl Chunk {
-    async fn read(
+    pub async fn read(
         batch: &mut Batch,
         indexes: &mut [Index],
         span: &Span,

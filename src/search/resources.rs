@@ -4,7 +4,7 @@ use super::candidates::RoleAccess;
 use super::paging::{Filter, parsed};
 use super::{Found, Page, Paging, Search};
 use crate::engine::{About, Question};
-use crate::model::{Duty, Effect, WorkspaceId};
+use crate::model::{Duty, Effect, ResourceKey, WorkspaceId};
 use crate::store::StoreError;
 use crate::store::search::{Batch, Index, Span};
 
@@ -14,8 +14,22 @@ impl Search<'_> {
         batch: &mut Batch,
         paging: Paging<'_>,
     ) -> Result<Page, StoreError> {
+        self.resources_in(batch, None, paging).await
+    }
+
+    /// Finds at least the allowed children of `parent`, and perhaps other allowed resources too.
+    pub async fn resources_in(
+        &self,
+        batch: &mut Batch,
+        parent: Option<&ResourceKey>,
+        paging: Paging<'_>,
+    ) -> Result<Page, StoreError> {
         batch.forget_resources();
-        self.resource_candidates(batch).await?.page(batch, &ResourceFilter(self), paging).await
+        let mut candidates = self.resource_candidates(batch).await?;
+        if let Some(parent) = parent {
+            candidates.bound = Some(Index::Children(vec![parent.clone()]));
+        }
+        candidates.page(batch, &ResourceFilter(self), paging).await
     }
 
     /// Whether the action is sure to be allowed on every resource of the type in this workspace.

@@ -10,7 +10,10 @@ use super::head::Position;
 use super::snapshot::Snapshot;
 use super::sql::{Row, Statement, Value, list, text};
 use super::state::PlacedGrant;
-use crate::model::{Grant, GroupId, Principal, ResourceKey, Timestamp, WorkspaceId};
+use crate::model::{
+    Grant, GroupId, Principal, ResourceKey, Timestamp, UserId, UserRecord, WorkspaceId,
+    WorkspaceRecord,
+};
 
 /// A record's parts that can be many.
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +55,44 @@ impl Snapshot {
             "SELECT {name}, record FROM {rows} = $1 AND {name} > $2 ORDER BY {name} LIMIT $3"
         );
         self.records(&query, &values).await
+    }
+
+    /// Their settings and custom roles, by id. `within` names the only ones to read.
+    pub async fn workspaces_page(
+        &mut self,
+        within: Option<&[WorkspaceId]>,
+        after: Option<&WorkspaceId>,
+        limit: u32,
+    ) -> Result<BTreeMap<WorkspaceId, WorkspaceRecord>, StoreError> {
+        let listed = within.map_or(String::new(), |_| format!("AND id {}", self.sql.in_list(3)));
+        let query = format!(
+            "SELECT id, record FROM workspaces WHERE id > $1 {listed} ORDER BY id LIMIT $2"
+        );
+        let mut values =
+            vec![text(after.map_or("", WorkspaceId::as_str)), Value::Int(limit.into())];
+        values.extend(within.map(list));
+        self.records(&query, &values).await
+    }
+
+    pub async fn users_page(
+        &mut self,
+        after: Option<&UserId>,
+        limit: u32,
+    ) -> Result<BTreeMap<UserId, UserRecord>, StoreError> {
+        let values = [text(after.map_or("", UserId::as_str)), Value::Int(limit.into())];
+        self.records("SELECT id, record FROM users WHERE id > $1 ORDER BY id LIMIT $2", &values)
+            .await
+    }
+
+    /// Without teams, whose ids start with a control character and so sort before the space.
+    pub async fn groups_page(
+        &mut self,
+        after: Option<&GroupId>,
+        limit: u32,
+    ) -> Result<Vec<GroupId>, StoreError> {
+        let values = [text(after.map_or("", GroupId::as_str)), Value::Int(limit.into())];
+        let query = "SELECT id FROM user_groups WHERE id > $1 AND id >= ' ' ORDER BY id LIMIT $2";
+        self.ids(query, &values).await
     }
 
     /// By principal, then by resource, from just after `after`.

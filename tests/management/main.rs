@@ -8,6 +8,7 @@ mod callers;
 mod following;
 mod grants;
 mod groups;
+mod lists;
 mod mail;
 mod members;
 mod properties;
@@ -47,6 +48,10 @@ on_each_store! {
     records::a_batch_is_all_or_nothing,
     records::lists_are_paged,
     records::visibility_auto_follows_the_allow_list,
+    lists::each_caller_lists_what_it_may_read,
+    lists::another_tenants_size_shows_in_no_page_or_cursor,
+    lists::who_has_access_is_told_from_what_the_caller_may_read,
+    lists::a_user_learns_what_they_could_give,
     callers::keys_and_scopes_limit_their_callers,
     callers::workspace_rules_bind_users_and_their_services,
     callers::users_revoke_their_own_tokens,

@@ -43,7 +43,9 @@ fn the_document_has_every_path_but_the_consoles() {
         .chain([&authzen])
         .flat_map(|source| source.split('"'))
         .filter(|text| text.starts_with('/') && !text.contains('\n'))
-        .filter(|path| !path.starts_with("/console") && *path != "/components/schemas")
+        .filter(|path| {
+            !path.starts_with("/console") && !["/", "/components/schemas"].contains(path)
+        })
         .collect();
     let document = document(&setup().start());
     assert_eq!(routed, document["paths"].as_object().unwrap().keys().map(|it| &**it).collect());

@@ -25,7 +25,7 @@ const MAX_PRINCIPALS: usize = 200;
 
 #[derive(Deserialize)]
 pub struct Id<T> {
-    id: T,
+    pub id: T,
 }
 
 #[derive(Deserialize)]
@@ -36,8 +36,8 @@ pub struct IdAndName {
 
 #[derive(Deserialize)]
 pub struct TypeAndId {
-    r#type: String,
-    id: String,
+    pub r#type: String,
+    pub id: String,
 }
 
 #[derive(Deserialize)]

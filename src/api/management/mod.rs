@@ -3,7 +3,10 @@
 mod answer;
 mod call;
 mod lists;
+mod overview;
 mod page;
+mod resources;
+mod rights;
 mod states;
 
 use axum::extract::Request;
@@ -26,6 +29,8 @@ type Answer<T = Response> = Result<T, ApiError>;
 pub fn routes() -> axum::Router<Live> {
     let record = || get(read).merge(on(MethodFilter::PUT.or(MethodFilter::DELETE), write));
     axum::Router::new()
+        .route("/v1/workspaces", get(overview::workspaces))
+        .route("/v1/workspaces/{id}/policy", get(rights::policy))
         .route("/v1/workspaces/{id}", record().patch(write))
         .route("/v1/workspaces/{id}/transfer", get(read).post(write).delete(write))
         .route("/v1/workspaces/{id}/transfer/accept", post(write))
@@ -38,13 +43,18 @@ pub fn routes() -> axum::Router<Live> {
         .route("/v1/workspaces/{id}/teams/{name}", record())
         .route("/v1/workspaces/{id}/teams/{name}/members", get(lists::team_members))
         .route("/v1/workspaces/{id}/teams/{name}/members/{principal}", record())
+        .route("/v1/users", get(overview::users))
         .route("/v1/users/{id}", record())
         .route("/v1/users/{id}/groups", get(lists::groups_of_user))
         .route("/v1/users/{id}/revoke-tokens", post(write))
+        .route("/v1/groups", get(overview::groups))
         .route("/v1/groups/{id}", record())
         .route("/v1/groups/{id}/members", get(lists::group_members))
         .route("/v1/groups/{id}/members/{principal}", record())
+        .route("/v1/resources", get(resources::list))
         .route("/v1/resources/{type}/{id}", record().patch(write))
+        .route("/v1/resources/{type}/{id}/access", get(rights::access))
+        .route("/v1/resources/{type}/{id}/actions", get(rights::actions))
         .route("/v1/resources/{type}/{id}/grants", get(lists::grants_on))
         .route("/v1/resources/{type}/{id}/grants/{principal}", record())
         .route("/v1/resources/{type}/{id}/invitations", get(lists::invitations))

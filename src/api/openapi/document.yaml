@@ -59,8 +59,10 @@ components:
     grants: {name: grants, in: query, description: Also take away the member's grants in this workspace., schema: {enum: [remove]}}
     principals: {name: principal, in: query, required: true, schema: {type: array, items: *principal, minItems: 1, maxItems: 200}, example: ["user:vera"]}
     of_type: {name: type, in: query, schema: *name, example: document}
+    of_workspace: {name: workspace, in: query, schema: *workspace, example: acme}
+    parent: {name: parent, in: query, description: Only its direct children., schema: {$ref: "#/components/schemas/ResourceKey"}}
     id_prefix: {name: id_prefix, in: query, description: Needs type., schema: {type: string}}
-    actor: {name: actor, in: query, description: "user:ID or service:NAME", schema: {type: string}}
+    actor: {name: actor, in: query, description: "user:ID, service:NAME or command:ACCOUNT", schema: {type: string}}
     in_workspace: {name: workspace, in: query, description: A user must give this., schema: *workspace, example: acme}
     on_resource: {name: resource, in: query, description: TYPE/ID, schema: {type: string}}
     since: {name: since, in: query, schema: &time {$ref: "#/components/schemas/Timestamp"}}

@@ -85,6 +85,55 @@ schemas:
   Given: {with: Grant, properties: {waits_until: {with: Timestamp, description: Only of an invitation.}, warnings: Warnings}}
   ListedGrant: {with: Given, required: [principal], properties: {principal: Grantee}}
   PlacedGrant: {with: ListedGrant, required: [resource], properties: {resource: ResourceKey}}
+  ListedWorkspace: {with: WorkspaceRecord, required: [id], properties: {id: WorkspaceId}, description: "For a service: the settings, without members, teams and roles."}
+  OwnWorkspace:
+    additionalProperties: false
+    description: For a user.
+    required: [id, status, roles, actions]
+    properties:
+      id: WorkspaceId
+      status: MemberStatus
+      roles: {type: array, items: Name, description: "Held now, also through groups, teams and the token."}
+      invited_as: {type: array, items: Name, description: The roles that an invitation offers.}
+      actions: {type: array, items: Name, description: The user's actions on the type workspace.}
+      refused: {enum: [SSO_REQUIRED, IP_NOT_WHITELISTED], description: "The workspace refuses this call, so roles and actions are empty."}
+  ListedUser: {with: UserRecord, required: [id], properties: {id: UserId}}
+  ListedResource: {with: ResourceRecord, required: [resource, uuid, created_at], properties: {resource: ResourceKey}, description: Without its grants.}
+  ActionHolder:
+    additionalProperties: false
+    required: [principal, actions, why]
+    properties:
+      principal: {type: string, description: "anyone, email:ADDRESS, group:ID, team:NAME or user:ID"}
+      actions: [Name]
+      why: [ActionSource]
+  ActionSource:
+    additionalProperties: false
+    required: [reason, actions, text]
+    properties:
+      reason: {enum: [grant, deny, owner, role, role_on_own, permit_rule, public_resource]}
+      actions: [Name]
+      text: Text
+      "on": ResourceKey
+      to: Principal
+      role: Name
+      through: Principal
+      rule: Name
+      expires_at: Timestamp
+  DefinedAction: {required: [name, implies], properties: {name: Name, implies: [Name]}}
+  ResourceActions:
+    required: [workspace, visibility, public, actions]
+    properties:
+      workspace: WorkspaceId
+      visibility: Visibility
+      public: [Name]
+      actions: [{with: DefinedAction, required: [held], properties: {held: Flag}}]
+  WorkspacePolicy:
+    required: [types, roles]
+    properties:
+      types: [{required: [name, visibility, public, actions], properties: {name: Name, visibility: Visibility, public: [Name], actions: [DefinedAction]}}]
+      roles:
+        - required: [name, custom, extends, allow, allow_own, sees_private, assignable]
+          properties: {name: Name, custom: Flag, extends: [Name], allow: [Text], allow_own: [Text], sees_private: Flag, assignable: Flag}
   AuditEntry:
     additionalProperties: false
     required: [time, action, outcome]
@@ -116,6 +165,8 @@ schemas:
   Written: {required: [status, etag, body], properties: {status: {type: integer}, etag: {type: [string, "null"]}, body: {type: object}}}
 
 operations:
+  GET /v1/workspaces: {id: listWorkspaces, summary: "List the workspaces, or a user's own", parameters: [limit, cursor], answers: {"200": {page: {anyOf: [ListedWorkspace, OwnWorkspace]}}}}
+  GET /v1/workspaces/{id}/policy: {id: getWorkspacePolicy, summary: "Read the types, and the roles that can be given in a workspace", parameters: [workspace], answers: {"200": WorkspacePolicy}}
   GET /v1/workspaces/{id}: {id: getWorkspace, summary: Read a workspace, parameters: [workspace], answers: {"200": Workspace}}
   PUT /v1/workspaces/{id}:
     id: putWorkspace
@@ -189,6 +240,7 @@ operations:
     answers: {"200": PlaceInGroup, "201": PlaceInGroup}
   DELETE /v1/workspaces/{id}/teams/{name}/members/{principal}: {id: deleteTeamMember, summary: Remove a member from a team, parameters: [workspace, team, principal], answers: *deleted}
 
+  GET /v1/users: {id: listUsers, summary: List the users that have a record, parameters: [limit, cursor], answers: {"200": {page: ListedUser}}}
   GET /v1/users/{id}: {id: getUser, summary: Read a user, parameters: [user], answers: {"200": UserRecord}}
   PUT /v1/users/{id}:
     id: putUser
@@ -212,6 +264,7 @@ operations:
     example: {jti: 8c1f2d}
     answers: {"200": Revoked}
 
+  GET /v1/groups: {id: listGroups, summary: "List the groups, or those that a user manages", parameters: [limit, cursor], answers: {"200": {page: {required: [id], properties: {id: GroupId}}}}}
   GET /v1/groups/{id}: {id: getGroup, summary: Read a group, parameters: [group], answers: {"200": Group}}
   PUT /v1/groups/{id}:
     id: putGroup
@@ -232,6 +285,9 @@ operations:
     answers: {"200": PlaceInGroup, "201": PlaceInGroup}
   DELETE /v1/groups/{id}/members/{principal}: {id: deleteGroupMember, summary: Remove a member from a group, parameters: [group, principal], answers: *deleted}
 
+  GET /v1/resources: {id: listResources, summary: List the resources that the caller may read, parameters: [of_workspace, of_type, parent, limit, cursor], answers: {"200": {page: ListedResource}}}
+  GET /v1/resources/{type}/{id}/access: {id: listAccess, summary: "List who has access, and why", parameters: [type, resource, limit, cursor], answers: {"200": {page: ActionHolder}}}
+  GET /v1/resources/{type}/{id}/actions: {id: getActions, summary: "Read a resource's actions, and which the caller holds", parameters: [type, resource], answers: {"200": ResourceActions}}
   GET /v1/resources/{type}/{id}: {id: getResource, summary: Read a resource, parameters: [type, resource], answers: {"200": Resource}}
   PUT /v1/resources/{type}/{id}:
     id: putResource
