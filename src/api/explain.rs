@@ -10,8 +10,8 @@ use super::caller::Caller;
 use super::error::ApiError;
 use super::extract::Json;
 use crate::explain::{
-    Ask, ExplainError, Explanation, KeyScope, RequestLine, Sender, Trial, TrialError, Who,
-    header_map,
+    Ask, ExplainError, Explanation, KeyScope, RequestLine, Sender, Trial, TrialBody, TrialError,
+    Who, header_map,
 };
 use crate::gateway::{Live, MIN_REVISION};
 use crate::model::{Name, PermissionError, Revision, WorkspaceId};
@@ -31,6 +31,7 @@ struct Body {
     request: Option<RequestLine>,
     host: Option<String>,
     headers: Option<BTreeMap<String, String>>,
+    body: Option<serde_json::Value>,
     workspace: Option<WorkspaceId>,
     resource: Option<String>,
     action: Option<Name>,
@@ -60,7 +61,7 @@ impl Body {
             (None, Some(token)) => Sender::Token(token),
             (who, None) => who.into(),
         };
-        let routed = self.host.is_some() || self.headers.is_some();
+        let routed = self.host.is_some() || self.headers.is_some() || self.body.is_some();
         let ask = match (self.request, self.resource, self.action) {
             (Some(line), None, None) if self.workspace.is_none() => {
                 let mut headers = header_map(self.headers.unwrap_or_default())
@@ -69,14 +70,14 @@ impl Body {
                     (headers.try_append(MIN_REVISION, number.into()))
                         .map_err(|error| ApiError::invalid("headers", error))?;
                 }
-                Ask::Request { line, host: self.host, headers }
+                Ask::request(line, self.host, headers, TrialBody::of(self.body))
             }
             (None, Some(resource), Some(action)) if !routed => {
                 Ask::Action { workspace: self.workspace, resource, action }
             }
             _ => {
                 return Err(ApiError::bad_request(
-                    "give either `request`, perhaps with `host` and `headers`, \
+                    "give either `request`, perhaps with `host`, `headers` and `body`, \
                      or `resource` and `action`, perhaps with `workspace`",
                 ));
             }

@@ -10,7 +10,9 @@ use serde_json::Value;
 
 use crate::clock::Clock;
 use crate::config::{self, Config};
-use crate::explain::{Ask, Claimed, KeyScope, RequestLine, Sender, Text, Trial, Who, header_map};
+use crate::explain::{
+    Ask, Claimed, KeyScope, RequestLine, Sender, Text, Trial, TrialBody, Who, header_map,
+};
 use crate::model::{GroupId, Name, UserId, WorkspaceId};
 use crate::server;
 use crate::settings::StoreSettings;
@@ -25,6 +27,7 @@ Examples:
   doorward explain --as vera 'PUT /workspaces/acme/documents/plan'
   doorward explain --as bea --sso --ip 203.0.113.9 'GET /d/ledger' --data data.yaml
   doorward explain --as vera --resource document/plan --action write --json
+  doorward explain --as vera 'PATCH /documents/7' --body '{\"price\": 1}'
   doorward explain --token - 'GET /me' < token.txt
 
 The exit status is 0 whether the request is allowed or refused."
@@ -38,6 +41,9 @@ pub struct Args {
     /// A header of the request. May be repeated
     #[arg(short = 'H', long, value_name = "NAME: VALUE", conflicts_with = "resource")]
     header: Vec<String>,
+    /// The request's body, as JSON unless a header says otherwise: @FILE reads it from a file
+    #[arg(long, value_name = "JSON", conflicts_with = "resource")]
+    body: Option<String>,
     /// The client's address. Default: unknown
     #[arg(long)]
     ip: Option<IpAddr>,
@@ -131,7 +137,8 @@ impl Args {
                 let pairs: Option<Vec<_>> =
                     self.header.iter().map(|it| it.split_once(':')).collect();
                 let headers = header_map(pairs.context("write a header as 'NAME: VALUE'")?)?;
-                Ask::Request { line, host: self.host, headers }
+                let body = self.body.map(read_body).transpose()?.unwrap_or_default();
+                Ask::request(line, self.host, headers, TrialBody::Known(body.into()))
             }
             (None, Action { resource, action, workspace }) => {
                 let (resource, action) =
@@ -161,6 +168,13 @@ impl Assumed {
 fn claim(text: &str) -> Result<(String, Value), &'static str> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
     Ok((name.into(), serde_json::from_str(value).unwrap_or_else(|_| value.into())))
+}
+
+fn read_body(given: String) -> anyhow::Result<Vec<u8>> {
+    match given.strip_prefix('@') {
+        Some(file) => std::fs::read(file).with_context(|| format!("cannot read {file}")),
+        None => Ok(given.into()),
+    }
 }
 
 /// Also takes a whole `Authorization: Bearer …` line, as copied from a browser or kept for curl.

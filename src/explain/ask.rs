@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use bytes::Bytes;
+use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 
 use crate::model::{IdError, Name, PermissionError, WorkspaceId, written_as_text};
@@ -10,9 +12,55 @@ use crate::model::{IdError, Name, PermissionError, WorkspaceId, written_as_text}
 #[derive(Clone)]
 pub enum Ask {
     /// Through the routes. Without a host, only routes for any host match.
-    Request { line: RequestLine, host: Option<String>, headers: HeaderMap },
+    Request { line: RequestLine, host: Option<String>, headers: HeaderMap, body: TrialBody },
     /// Of the engine alone. `resource` is `TYPE/ID`, or `TYPE`.
     Action { workspace: Option<WorkspaceId>, resource: String, action: Name },
+}
+
+#[derive(Clone)]
+pub enum TrialBody {
+    /// Empty if there is none.
+    Known(Bytes),
+    /// A decision that needs it ends in `PROXY_REQUIRED`.
+    Unknown,
+    /// The request comes through forward-auth, which shows neither bodies nor answers.
+    Unseen,
+}
+
+impl TrialBody {
+    /// Text is sent as it stands, so that a malformed body can be tried. Any other value is sent as JSON.
+    pub fn of(value: Option<serde_json::Value>) -> Self {
+        Self::Known(value.map(json_text).unwrap_or_default().into())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::Known(bytes) if bytes.is_empty())
+    }
+}
+
+/// Text is taken to be JSON already.
+pub fn json_text(value: serde_json::Value) -> String {
+    match value {
+        serde_json::Value::String(text) => text,
+        value => value.to_string(),
+    }
+}
+
+impl Ask {
+    /// A body is JSON, unless the headers give it another type.
+    pub fn request(
+        line: RequestLine,
+        host: Option<String>,
+        mut headers: HeaderMap,
+        body: TrialBody,
+    ) -> Self {
+        if !body.is_empty()
+            && let Ok(entry) = headers.try_entry(CONTENT_TYPE)
+        {
+            entry.or_try_insert(HeaderValue::from_static("application/json")).ok();
+        }
+        Self::Request { line, host, headers, body }
+    }
 }
 
 /// `GET /path?query`

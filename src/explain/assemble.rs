@@ -1,13 +1,15 @@
 //! Runs a trial, and builds its explanation from what the pipeline and the engine recorded.
 
-use super::explanation::{Explanation, Findings, MatchView, TokenView};
+use super::explanation::{Explanation, Findings, FurtherView, MatchView, TokenView};
 use super::resource::ResourceView;
 use super::rule::RuleView;
 use super::standing::{GroupView, RoleView, WorkspaceView};
-use super::{KeyScope, RouteView, Trial, TrialError, Verdict, story};
+use super::{KeyScope, PlanView, RouteView, Trial, TrialError, Verdict, access_text, story};
 use crate::engine::{self, Need, Reason};
-use crate::gateway::{Caller, DecisionTrace, Gateway, Refusal};
-use crate::model::{Login, Revision};
+use crate::gateway::{Caller, Content, DecisionTrace, Gateway, Refusal, Request};
+use crate::json::Strict;
+use crate::model::{Login, Policy, Revision};
+use crate::route::{Matched, query};
 
 #[derive(Debug, thiserror::Error)]
 pub enum ExplainError {
@@ -30,18 +32,20 @@ impl Trial {
             return Err(ExplainError::OutsideKeyScope);
         }
         let findings = self.findings(gateway, &trace, key_scope, &mut verdict);
-        let routed = matches!(self.ask, super::Ask::Request { .. });
+        let request = self.request(gateway);
+        let routed = request.is_some();
+        let route = trace.matched.as_ref().zip(request.as_ref());
         let waived = |code| gateway.waives(&trace, &Refusal::because(code, verdict.reason, ""));
         let mut explanation = Explanation {
             asked: self.ask.to_string(),
             allowed: verdict.code.is_none(),
             status: verdict.code.map(|code| code.status().as_u16()),
             shadow: routed && verdict.code.is_some_and(waived),
+            route: route
+                .map(|(matched, request)| MatchView::of(matched, request, &verdict, policy)),
             verdict,
-            route: trace.matched.as_ref().map(|matched| MatchView {
-                route: RouteView::of(matched.route, policy),
-                captures: matched.captures().map(|(name, it)| (name.into(), it.into())).collect(),
-            }),
+            further: FurtherView::of(&trace, request.as_ref(), policy),
+            plan: Some(PlanView::of(&trace)).filter(|it| *it != PlanView::default()),
             token: TokenView::of(&trace),
             findings,
             steps: Vec::new(),
@@ -62,9 +66,12 @@ impl Trial {
         let question = self.question(demand, trace.caller.as_ref().and_then(Caller::subject), *now);
         let (assessment, recorded) =
             engine::assess_with_trace(&gateway.config.policy, &question, facts);
-        let reason = assessment.answer(demand.need).reason;
+        let decision = assessment.answer(demand.need);
+        let settle_it = decision.verdict.is_err() || verdict.code.is_none();
+        let reason = decision.reason;
         if let Reason::Granted { on, .. } | Reason::Denied { on, .. } | Reason::Owner(on) = &reason
             && !key_scope.kind(&on.kind)
+            && settle_it
         {
             verdict.detail = "an ancestor that this key cannot see decides it".into();
         }
@@ -89,7 +96,56 @@ impl Trial {
             roles,
             resource,
             rules,
+            settle_it,
         })
+    }
+}
+
+impl MatchView {
+    fn of(
+        matched: &Matched<'_>,
+        request: &Request<'_>,
+        verdict: &Verdict,
+        policy: &Policy,
+    ) -> Self {
+        let route = matched.route;
+        let listed = route.query.as_deref().filter(|_| verdict.reason == "query_parameter");
+        let names = query::pairs(request.query().unwrap_or_default()).map(|(name, _)| name);
+        let unlisted =
+            names.filter(|name| listed.is_some_and(|all| !all.iter().any(|it| *it == **name)));
+        Self {
+            route: RouteView::of(route, policy),
+            captures: matched.captures().map(|(name, it)| (name.into(), it.into())).collect(),
+            tool: route.mcp().and_then(|_| called_tool(request)),
+            unlisted_parameters: unlisted.map(String::from).collect(),
+        }
+    }
+}
+
+fn called_tool(request: &Request<'_>) -> Option<String> {
+    let Content::Read(body) = request.content else { return None };
+    let message = Strict::parse(body).ok()?;
+    let text = |path: &[&str]| message.get(path).ok()??.json().text();
+    text(&["params", "name"])
+        .filter(|_| text(&["method"]).as_deref() == Some("tools/call"))
+        .map(String::from)
+}
+
+impl FurtherView {
+    fn of(
+        trace: &DecisionTrace<'_>,
+        request: Option<&Request<'_>>,
+        policy: &Policy,
+    ) -> Option<Self> {
+        let demand = trace.demand.as_ref().filter(|_| trace.is_further)?;
+        let needs = match demand.need {
+            Need::Token => "a valid token".into(),
+            Need::Membership => "a role in the workspace".into(),
+            Need::Role(name) => format!("the role {name}"),
+            Need::Action(_) => format!("{} on {}", demand.action_name()?, demand.resource_name()?),
+        };
+        let own = &trace.matched.as_ref()?.route.access;
+        Some(Self { needs, after: access_text(own, policy, Some(request?.method)) })
     }
 }
 

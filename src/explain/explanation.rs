@@ -8,7 +8,7 @@ use super::resource::ResourceView;
 use super::rule::RuleView;
 use super::standing::{GroupView, RoleView, WorkspaceView};
 use super::step::Step;
-use super::{RouteView, Verdict};
+use super::{PlanView, RouteView, Verdict};
 use crate::model::{GroupId, Name, Revision, Timestamp, WorkspaceId};
 
 #[derive(Debug, Serialize)]
@@ -26,6 +26,11 @@ pub struct Explanation {
     /// `None`: the answer came before any facts were read.
     #[serde(flatten)]
     pub(super) findings: Option<Findings>,
+    /// The findings are about this, and not about what the route itself needs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) further: Option<FurtherView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) plan: Option<PlanView>,
     /// The fields above as sentences, for people.
     pub(super) steps: Vec<Step>,
 }
@@ -35,6 +40,20 @@ pub(super) struct MatchView {
     #[serde(flatten)]
     pub route: RouteView,
     pub captures: BTreeMap<String, String>,
+    /// The MCP tool that the body calls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool: Option<String>,
+    /// After a refusal for the query: the names of the parameters that the route does not list.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unlisted_parameters: Vec<String>,
+}
+
+/// What an `also` or a tool needs.
+#[derive(Debug, Serialize)]
+pub(super) struct FurtherView {
+    pub needs: String,
+    /// What the route itself needs, which the caller has.
+    pub after: String,
 }
 
 #[derive(Debug, Serialize)]
@@ -62,4 +81,7 @@ pub(super) struct Findings {
     pub roles: Vec<RoleView>,
     pub resource: Option<ResourceView>,
     pub rules: Vec<RuleView>,
+    /// False if they allow the request, and a later check refuses it.
+    #[serde(skip)]
+    pub settle_it: bool,
 }

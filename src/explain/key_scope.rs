@@ -1,5 +1,10 @@
 //! Filters explanations, routes and refusals by the limits of a service key.
 
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::route_keys::further_types;
+use crate::config::Config;
 use crate::gateway::DecisionTrace;
 use crate::model::{Policy, WorkspaceId};
 use crate::route::{Route, RouteAccess};
@@ -27,18 +32,34 @@ impl KeyScope<'_> {
         let fixed = (route.workspace.as_ref())
             .filter(|template| template.variables().next().is_none())
             .and_then(|template| template.to_string().parse().ok());
+        // A further decision that passes leaves no trace but the answer. So the key must reach every type that the
+        // route names, and the route must have a workspace, to which those decisions are then confined.
+        let is_unconfined =
+            route.access == RouteAccess::Authenticated && further_types(route).next().is_some();
+        let mut kinds = route.access.kind().into_iter().chain(further_types(route));
         fixed.is_none_or(|id| self.workspace(&id))
-            && match route.access {
-                RouteAccess::Resource { kind, .. } => {
-                    policy.type_at(kind).is_some_and(|kind| self.kind(&kind.name))
-                }
-                _ => true,
-            }
+            && !(is_unconfined && self.limits_workspaces())
+            && kinds.all(|kind| policy.type_at(kind).is_some_and(|kind| self.kind(&kind.name)))
+    }
+
+    /// Those that the key may see. A refusal by an `also` or a tool names that resource, while its path names the
+    /// route's own, so there the key must reach the whole route.
+    pub fn refusals(
+        self,
+        records: &[Arc<Record>],
+        Config { router, policy, .. }: &Config,
+    ) -> Vec<Record> {
+        let unseen =
+            router.routes().iter().filter(|it| it.inspection.is_some() && !self.route(it, policy));
+        let unseen = BTreeSet::from_iter(unseen.map(|route| route.pattern.to_string()));
+        let seen =
+            records.iter().filter(|it| it.route.as_ref().is_none_or(|it| !unseen.contains(it)));
+        seen.filter_map(|record| self.refusal(record)).collect()
     }
 
     /// The refusal without what the key may not see. A key that is limited by workspace or type does not see refusals
     /// that name none.
-    pub fn refusal(self, record: &Record) -> Option<Record> {
+    fn refusal(self, record: &Record) -> Option<Record> {
         let kind = record.resource.as_deref().and_then(|name| name.split('/').next());
         let seen =
             record.workspace.as_ref().map_or(!self.limits_workspaces(), |id| self.workspace(id))

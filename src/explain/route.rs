@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::route_keys::route_keys;
 use crate::model::Policy;
 use crate::route::{Actions, Route, RouteAccess};
 use crate::settings::Mode;
@@ -22,6 +23,9 @@ pub struct RouteView {
     pub(super) scopes: Vec<String>,
     pub(super) anonymous: bool,
     shadow: bool,
+    /// What it does beyond its one decision, in words.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    keys: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -67,6 +71,7 @@ impl RouteView {
             scopes: route.scopes.clone(),
             anonymous: route.anonymous,
             shadow: route.mode == Mode::Shadow,
+            keys: route_keys(route, policy),
         }
     }
 }

@@ -35,6 +35,9 @@ pub(super) enum Stage {
     Resource,
     Rules,
     Gates,
+    /// The checks of the body and the query that follow the decision.
+    Content,
+    Plan,
 }
 
 /// How a step or a line affects the answer.

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::LazyLock;
 
-use super::{Ask, TrialError, Verdict, Who};
+use super::{Ask, PlanView, TrialBody, TrialError, Verdict, Who};
 use crate::engine::{self, Extras, Need, Question, Reason};
 use crate::gateway::{
     Caller, Content, DecisionTrace, Demand, Gateway, Refusal, Request, RequestId,
@@ -28,10 +28,70 @@ pub enum Sender {
     Token(String),
 }
 
+/// A trial, followed through the app's answer.
+pub struct Rehearsal {
+    pub verdict: Verdict,
+    pub plan: PlanView,
+    /// What the client gets of the app's answer. `None` after a refusal, or if no answer was given.
+    pub answer: Option<Vec<u8>>,
+}
+
 impl Trial {
     /// Fails only if the trial names what the policy lacks. Shadow mode waives nothing, and nothing is logged.
     pub async fn run(&self, gateway: &Gateway) -> Result<Verdict, TrialError> {
         Ok(self.trace(gateway, None).await?.1)
+    }
+
+    /// As [`Self::run`]. `answer` is the body with which the app says that it has succeeded.
+    pub async fn rehearse(
+        &self,
+        gateway: &Gateway,
+        answer: Option<Vec<u8>>,
+    ) -> Result<Rehearsal, TrialError> {
+        let (trace, verdict) = self.trace(gateway, None).await?;
+        let answer = answer.filter(|_| verdict.code.is_none());
+        let plan = PlanView::of(&trace);
+        let mut rehearsal = Rehearsal { verdict, plan, answer };
+        if let (Some(plan), Some(request), Some(answer)) =
+            (&trace.plan, self.request(gateway), &mut rehearsal.answer)
+        {
+            let subject = trace.caller.as_ref().and_then(Caller::subject);
+            let passing = async {
+                rehearsal.plan.read_id(plan, answer)?;
+                gateway.filter(plan, &request, subject, answer).await
+            };
+            if let Err(refusal) = passing.await {
+                rehearsal.verdict = Verdict { route: rehearsal.verdict.route, ..refusal.into() };
+                rehearsal.answer = None;
+            }
+        }
+        Ok(rehearsal)
+    }
+
+    /// `None` if it asks about an action.
+    pub(super) fn request(&self, gateway: &Gateway) -> Option<Request<'_>> {
+        static ID: LazyLock<RequestId> = LazyLock::new(RequestId::fresh);
+        static TOO_LARGE: LazyLock<Refusal> = LazyLock::new(|| {
+            let text = "the body is larger than bodies.max_request_bytes";
+            Refusal::because(Code::PayloadTooLarge, "body_size", text)
+        });
+        let Ask::Request { line, host, headers, body } = &self.ask else { return None };
+        let limit = gateway.config.settings.bodies.max_request_bytes;
+        Some(Request {
+            front: Front::Api,
+            id: &ID,
+            method: &line.method,
+            host: host.as_deref().unwrap_or_default(),
+            target: &line.target,
+            headers,
+            client: self.client(),
+            content: match body {
+                TrialBody::Known(bytes) if bytes.len() > limit => Content::Refused(&TOO_LARGE),
+                TrialBody::Known(bytes) => Content::Read(bytes),
+                TrialBody::Unknown => Content::Unread,
+                TrialBody::Unseen => Content::Unseen,
+            },
+        })
     }
 
     /// `min_revision` is for an action: a request names its own, in its headers.
@@ -42,19 +102,8 @@ impl Trial {
     ) -> Result<(DecisionTrace<'a>, Verdict), TrialError> {
         let caller = self.sender.identify(gateway).await;
         match &self.ask {
-            Ask::Request { line, host, headers } => {
-                static ID: LazyLock<RequestId> = LazyLock::new(RequestId::fresh);
-                static NO_BODY: bytes::Bytes = bytes::Bytes::new();
-                let request = Request {
-                    front: Front::Api,
-                    id: &ID,
-                    method: &line.method,
-                    host: host.as_deref().unwrap_or_default(),
-                    target: &line.target,
-                    headers,
-                    client: self.client(),
-                    content: Content::Read(&NO_BODY),
-                };
+            Ask::Request { .. } => {
+                let request = self.request(gateway).ok_or(TrialError::Line)?;
                 Ok(through_routes(gateway, &request, caller).await)
             }
             Ask::Action { workspace, resource, action } => {
@@ -130,6 +179,7 @@ async fn through_routes<'a>(
         trace.caller = None;
         if reads_token {
             (trace.demand, trace.facts, verdict) = (None, None, refusal.into());
+            (trace.plan, trace.is_further) = (None, false);
         }
     }
     verdict.route = trace.matched.as_ref().map(|matched| matched.index);

@@ -148,3 +148,83 @@ issuers: [{issuer: a, audience: b, secret: hunter2}]"#;
     assert!(!text.contains("hunter2"));
     assert_has(&folder.run("diff new new").success(), &["No route, role or rule changes"]);
 }
+
+#[test]
+fn each_change_to_what_a_route_reads_and_writes_has_its_direction() {
+    let base = format!("version: 1\n{}", include_str!("../explain/apps.yaml"));
+    let cover = r#"also: [{resource: "document/{body.cover}", action: read}]"#;
+    let filter =
+        r#"filter: {items: data, resource: "document/{item.id}", action: read, keep: [next]}"#;
+    let item = "action: {GET: read, PATCH: write}";
+    for (old, new, forth, back) in [
+        (filter, "", "opens", "closes"),
+        ("action: read, keep", "action: write, keep", "closes", "opens"),
+        ("keep: [next]", "keep: [next, total]", "opens", "closes"),
+        ("items: data", "items: rows", "changes", "changes"),
+        ("query: [page]", "query: any", "opens", "closes"),
+        ("query: [page]", "query: [page, embed]", "opens", "closes"),
+        (cover, "", "opens", "closes"),
+        (cover, &cover.replace("read", "write"), "closes", "opens"),
+        ("{body.cover}", "{body.cover?}", "opens", "closes"),
+        ("{body.cover}", "{body.back}", "opens", "opens"),
+        ("fields: {price: {read: see_price}}", "", "opens", "closes"),
+        ("{read: see_price}", "{write: see_price}", "opens", "closes"),
+        ("{read: see_price}", "{read: see_price, write: admin}", "closes", "opens"),
+        ("{read: see_price}", "{read: see_price}, cost: {read: admin}", "closes", "opens"),
+        (item, &format!("{item}\n    record: none"), "opens", "closes"),
+        (item, &format!("{item}\n    record: data"), "changes", "changes"),
+        (", unregisters: true", "", "opens", "closes"),
+        ("unregisters: true", "unregisters: {below: true}", "opens", "closes"),
+        ("visibility: private}", "visibility: workspace}", "opens", "closes"),
+        ("registers: {resource: \"document/{response.id}", "# ", "closes", "opens"),
+        ("moves_to: \"folder/{body.to}\"", "", "opens", "changes"),
+        ("purge: {role: boss}", "", "closes", "opens"),
+        ("purge: {role: boss}", "purge: {access: member}", "opens", "closes"),
+        ("purge: {role: boss}", "shred: {role: boss}", "opens", "opens"),
+        ("[prompts/list]", "[prompts/list, prompts/get]", "opens", "closes"),
+    ] {
+        assert_eq!(base.matches(old).count(), 1, "{old}");
+        let folder = with_sides(&base, &base.replace(old, new));
+        for (line, effect) in [("diff old new", forth), ("diff new old", back)] {
+            let diff = folder.json(line);
+            let changes = diff["routes"].as_array().unwrap_or_else(|| panic!("{diff}"));
+            let fits =
+                |it: &serde_json::Value| it["effect"] == effect && it["before"] != it["after"];
+            assert!(
+                !changes.is_empty() && changes.iter().all(fits),
+                "{line}: {old} / {new}: {diff:#}"
+            );
+        }
+    }
+
+    let put = base.replace("PATCH: write}", "PUT: write}");
+    let merging =
+        with_sides(&put, &put.replace("PUT: write}", "PUT: write}\n    put_merges: true"));
+    assert_eq!(
+        rows(&merging.json("diff old new")["routes"], &["effect", "methods"]),
+        ["opens | PUT"]
+    );
+    let renamed = with_sides(&base, &base.replace("{id}", "{key}"));
+    assert_eq!(renamed.json("diff old new")["routes"], serde_json::json!([]));
+    let diff = with_sides(&base, &base.replace("price: {read: see_price}", "price: {read: read}"))
+        .json("diff old new");
+    assert_eq!(
+        rows(&diff["settings"], &["name", "before", "after"]),
+        ["field price of document | read: see_price, write: see_price | read: read, write: read"]
+    );
+}
+
+#[test]
+fn the_list_of_routes_shows_their_keys() {
+    let config = format!("version: 1\n{}", include_str!("../explain/apps.yaml"));
+    assert_has(
+        &Folder::with(&[("doorward.yaml", &config)]).run("routes").success(),
+        &[
+            "also write on folder/{body.folder?}; registers document/{response.id} in folder/{body.folder?} as private",
+            "member; filters data by read on document/{item.id} (keeps next); guards fields; query [page]",
+            "; unregisters; guards fields; no query",
+            "; moves to folder/{body.to};",
+            "tool purge (role boss); method prompts/list",
+        ],
+    );
+}

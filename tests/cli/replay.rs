@@ -93,3 +93,63 @@ fn a_rule_on_claims_and_a_log_without_allows_are_called_out() {
         &["Replayed 0 of 1", "cannot show what closes", "A rule reads the token's claims"],
     );
 }
+
+#[test]
+fn what_depends_on_a_body_or_a_query_is_unknown() {
+    let (old, data) =
+        (include_str!("../explain/apps.yaml"), include_str!("../explain/apps-data.yaml"));
+    let gateway = Setup::new(old).with("log: {decisions: all}").data(data).spawn();
+    let send = |user, method, path, body: serde_json::Value| {
+        let request = gateway.proxy().request(method, path).token(&token(user));
+        if body.is_null() { request } else { request.json(&body) }.send()
+    };
+    let call = json!({"id": 1, "method": "tools/call", "params": {"name": "read_document", "arguments": {"id": 2}}});
+    // The first two are logged with the resource of an `also` and of a tool.
+    send("ann", "POST", "/docs/1/move", json!({"to": "bob"})).assert_status(403);
+    send("bob", "POST", "/mcp", call).assert_status(200);
+    send("bob", "PATCH", "/docs/1", json!({"price": 1})).assert_status(403);
+    send("bob", "GET", "/docs?page=2", json!(null));
+    // These are settled without their bodies.
+    send("cat", "POST", "/docs/1/move", json!({"to": "bob"})).assert_status(403);
+    send("ann", "PATCH", "/docs/2", json!({"price": 1})).assert_status(200);
+    gateway.wait_for_log("the last request is logged", |line| line["path"] == "/docs/2");
+
+    let old = format!("version: 1\n{old}");
+    let new = old.replace("query: [page]", "").replace("GET: read, PATCH: write", "GET: read");
+    let log = gateway.process().output();
+    assert_has(&log, &[r#""resource":"folder/bob""#]);
+    let folder = Folder::with(&[("old", &old), ("new", &new), ("log", &log), ("data", data)]);
+    let replay = &folder.json("diff old new --log log --data data")["replay"];
+    assert_eq!(replay["replayed"], 2, "{replay:#}");
+    assert_eq!(rows(&replay["changed"], &["effect", "request"]), ["closes | PATCH /docs/2"]);
+    let unknown = rows(&replay["not_replayed"], &["examples", "why"]);
+    assert_eq!(unknown.len(), 2, "{unknown:#?}");
+    assert_has(
+        &unknown[0],
+        &[
+            r#"["PATCH /docs/1","POST /docs/1/move","POST /mcp"] | The answer is unknown: it depends on the body"#,
+        ],
+    );
+    assert_has(
+        &unknown[1],
+        &[r#"["GET /docs"] | The answer is unknown: the new route accepts fewer query"#],
+    );
+}
+
+#[test]
+fn a_filter_closes_a_route_for_forward_auth() {
+    let old = format!("{POLICY}routes: [{{match: /n, access: authenticated}}]");
+    let new = old.replace(
+        "authenticated",
+        "authenticated, query: any, filter: {resource: 'note/{item.id}', action: read}",
+    );
+    let line = |front| json!({"message": "decision", "reason": "authenticated", "front": front, "method": "GET", "host": front, "path": "/n", "user": "u"});
+    let log = format!("{}\n{}", line("proxy"), line("forward_auth"));
+    let folder =
+        Folder::with(&[("old", &old), ("new", &new), ("log", &log), ("data", "version: 1")]);
+    let replay = &folder.json("diff old new --log log --data data")["replay"];
+    assert_eq!(
+        rows(&replay["changed"], &["effect", "host", "after"]),
+        ["closes | forward_auth | PROXY_REQUIRED"]
+    );
+}

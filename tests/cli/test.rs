@@ -136,3 +136,82 @@ for case in T.parse('out.xml').iter('testcase'): print(case.get('name'), [fault.
     );
     assert_has(&read(folder.path("out.xml")), &[r#"tests="2" failures="1" errors="0""#]);
 }
+
+fn with_app_tests(tests: &str) -> Folder {
+    Folder::with(&[
+        ("doorward.yaml", &format!("version: 1\n{}", include_str!("../explain/apps.yaml"))),
+        ("data.yaml", include_str!("../explain/apps-data.yaml")),
+        (
+            "a.test.yaml",
+            &format!("version: 1\nconfig: doorward.yaml\ndata: data.yaml\ntests: [{tests}]"),
+        ),
+    ])
+}
+
+#[test]
+fn each_effect_of_a_request_passes_when_right_and_fails_when_wrong() {
+    let page = "answer: {data: [{id: 1, price: 5, note: null}, {id: 2}], total: 2, next: b}";
+    let create = "as: ann, request: POST /docs, body: {folder: ann}";
+    let list = "request: POST /mcp, body: {jsonrpc: '2.0', id: 1, method: tools/list}";
+    let cases = [
+        (
+            &*format!("as: bob, request: GET /docs, {page}"),
+            "gets: {next: b, data: [{id: 1, note: null}]}",
+            "gets: {data: []}",
+        ),
+        (
+            "as: bob, request: GET /docs/1, answer: {id: 1, price: 5}",
+            "gets: {id: 1}",
+            "gets: {id: '1'}",
+        ),
+        ("as: ann, request: GET /docs/1, answer: '{\"price\": 5}'", "gets: {price: 5}", "gets: {}"),
+        (create, "registers: 'document/{response.id}'", "registers: nothing"),
+        (&format!("{create}, answer: {{id: 7}}"), "registers: document/7", "registers: document/8"),
+        (
+            &format!("{create}, answer: {{id: 7}}"),
+            "registers: {resource: document/7, parent: folder/ann, visibility: private}",
+            "registers: {resource: document/7, visibility: private}",
+        ),
+        ("as: ann, request: DELETE /docs/1", "unregisters: document/1", "unregisters: document/2"),
+        ("as: ann, request: GET /docs/1", "unregisters: nothing", "unregisters: document/1"),
+        (
+            "as: ann, request: POST /docs/1/move, body: {to: ann}",
+            "moves_to: folder/ann",
+            "moves_to: folder/bob",
+        ),
+        (&format!("as: bob, {list}"), "tools: [search, read_document]", "tools: [search]"),
+        (&format!("as: cat, {list}"), "tools: [purge, search, read_document]", "tools: []"),
+    ];
+    let tests = cases.iter().flat_map(|(ask, right, wrong)| {
+        [right, wrong].map(|expected| format!("{{{ask}, expect: allow, {expected}}}"))
+    });
+    let report = with_app_tests(&Vec::from_iter(tests).join(", ")).json("test");
+    let tests = &report["files"][0]["tests"];
+    assert_eq!(rows(tests, &["ok"]), ["true", "false"].repeat(cases.len()), "{report:#}");
+    assert_eq!(
+        rows(&tests[3]["failures"], &["expected", "actual", "reason"]),
+        [r#"{"id":"1"} | {"id":1} | it is allowed, but `gets` differs"#]
+    );
+}
+
+#[test]
+fn a_body_or_an_answer_can_refuse() {
+    let tests = r#"{as: bob, request: PATCH /docs/1, body: {price: 1}, expect: PERMISSION_DENIED},
+        {as: bob, request: PATCH /docs/1, body: {title: a}, expect: allow},
+        {as: bob, request: PATCH /docs/1, body: '{"a": 1, "a": 2}', expect: BAD_REQUEST},
+        {as: bob, request: GET /docs, answer: [{id: 2}], expect: UPSTREAM_UNREADABLE},
+        {as: ann, request: POST /docs, body: {}, answer: {key: 7}, expect: REGISTRATION_FAILED}"#;
+    assert_has(&with_app_tests(tests).run("test").success(), &["5 passed"]);
+    for (test, words) in [
+        ("{request: GET /docs, expect: allow, gets: []}", "needs the app's `answer`"),
+        ("{request: GET /docs, expect: TOKEN_MISSING, tools: []}", "`tools` needs expect: allow"),
+        ("{request: GET /docs, expect: allow, registers: null}", "`registers` has no value"),
+        ("{request: GET /docs, expect: allow, answer: [], gets: '[1'}", "this is no JSON"),
+        (
+            "{resource: document, can: [], moves_to: nothing}",
+            "`moves_to` cannot go with `resource`",
+        ),
+    ] {
+        assert_has(&with_app_tests(test).failure("test"), &[words]);
+    }
+}

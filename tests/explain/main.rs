@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod api;
+mod apps;
 mod command;
 mod limits;
 #[path = "../support/mod.rs"]

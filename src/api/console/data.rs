@@ -77,5 +77,5 @@ fn matrix<'a>(kind: &ResourceType, roles: impl Iterator<Item = &'a Role> + Clone
 pub(super) async fn refusals(caller: Caller) -> Result<Json<Vec<Record>>, ApiError> {
     let key_scope = key_scope(&caller)?;
     let kept = caller.gateway.telemetry.refusals.list();
-    Ok(Json(kept.iter().filter_map(|record| key_scope.refusal(record)).collect()))
+    Ok(Json(key_scope.refusals(&kept, &caller.gateway.config)))
 }

@@ -34,6 +34,7 @@ const FILES: [(&str, &str, &str); 12] = [
 /// Every link is relative, so the console also works where a proxy serves the API under a prefix.
 pub fn routes() -> axum::Router<Live> {
     let router = axum::Router::new()
+        .route("/", get(Redirect::temporary("console/")))
         .route("/console", get(Redirect::temporary("console/")))
         .route("/console/data/policy", get(data::policy))
         .route("/console/data/refusals", get(data::refusals));

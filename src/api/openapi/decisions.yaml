@@ -44,7 +44,7 @@ schemas:
   Entities: {required: [page, results], properties: {page: GivenPage, results: [Entity]}}
   TextOrNull: {type: [string, "null"]}
   Trial:
-    description: Either request, perhaps with host and headers, or resource and action, perhaps with workspace.
+    description: Either request, perhaps with host, headers and body, or resource and action, perhaps with workspace.
     additionalProperties: false
     properties:
       as: Who
@@ -53,6 +53,7 @@ schemas:
       request: {type: string, examples: [GET /documents/7]}
       host: Text
       headers: {type: object, additionalProperties: Text}
+      body: {description: "The request's JSON. Text is sent as it stands."}
       workspace: WorkspaceId
       resource: {type: string, description: TYPE or TYPE/ID}
       action: Name
@@ -76,6 +77,8 @@ schemas:
       roles: [{type: object}]
       resource: {type: [object, "null"]}
       rules: [{type: object}]
+      further: {type: object, description: "Present if the findings are about what an also or an MCP tool needs."}
+      plan: {type: object, description: "What the proxy would do beyond forwarding."}
       steps: {type: array, items: {type: object}, description: "The same once more, in words."}
 
 operations:

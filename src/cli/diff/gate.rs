@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use http::Method;
 
 use super::Effect;
+use super::keys::{Keys, riskiest};
+use super::need::{Need, fill};
 use crate::cli::routes::needs;
 use crate::config::Config;
+use crate::explain::route_keys;
 use crate::model::Policy;
-use crate::route::{Matched, RouteAccess, Template};
+use crate::route::{Matched, RouteAccess};
 use crate::settings::Mode;
 
 pub struct Gate<'a> {
@@ -31,21 +34,6 @@ struct Requirements<'a> {
     shadow: bool,
 }
 
-#[derive(Default, PartialEq)]
-enum Need<'a> {
-    #[default]
-    Impossible,
-    Action {
-        kind: &'a str,
-        id: Option<String>,
-        action: &'a str,
-    },
-    Role(&'a str),
-    Membership,
-    Token,
-    Nothing,
-}
-
 impl<'a> Gate<'a> {
     pub fn of(config: &'a Config, host: &str, method: &'a Method, path: &str) -> Self {
         let found = config.router.find(host, method, path).map_err(drop);
@@ -64,9 +52,19 @@ impl<'a> Gate<'a> {
         self.found.as_ref().ok()?.as_ref()
     }
 
-    pub fn describe(&self) -> String {
+    /// Of the route's further keys it gives only those that `other` lacks, since they can be many.
+    pub fn describe(&self, other: &Self) -> String {
+        let keys = |gate: &Self| {
+            gate.route().map(|it| route_keys(it.route, &gate.config.policy)).unwrap_or_default()
+        };
         match &self.found {
-            Ok(Some(matched)) => needs(&self.config.policy, matched.route, Some(self.method)),
+            Ok(Some(matched)) => {
+                let (mut parts, shared) = (keys(self), keys(other));
+                parts.retain(|key| !shared.contains(key));
+                parts.extend(self.keys().fields_beyond(&other.keys()));
+                parts.insert(0, needs(&self.config.policy, matched.route, Some(self.method)));
+                parts.join("; ")
+            }
             Ok(None) if self.requirements.shadow => "no route (shadow)".into(),
             Ok(None) => "no route".into(),
             Err(()) => "refused as ambiguous".into(),
@@ -75,29 +73,29 @@ impl<'a> Gate<'a> {
 
     /// `None` if `new` asks the same.
     pub fn effect(&self, new: &Self) -> Option<Effect> {
-        let (policy, old, new) = (&new.config.policy, &self.requirements, &new.requirements);
-        (old != new).then(|| {
-            match (
-                old.is_at_least_as_strict_as(new, policy),
-                new.is_at_least_as_strict_as(old, policy),
-            ) {
-                (true, false) => Effect::Opens,
-                (false, true) => Effect::Closes,
-                _ => Effect::Changes,
-            }
-        })
+        let (policy, before, after) = (&new.config.policy, &self.requirements, &new.requirements);
+        let own = (before != after).then(|| {
+            let old_is_strict = before.is_at_least_as_strict_as(after, policy);
+            Effect::of(old_is_strict, after.is_at_least_as_strict_as(before, policy))
+        });
+        // The further keys count only where they bear on requests on both sides.
+        let is_decided =
+            |it: &Requirements<'_>| !matches!(it.need, Need::Impossible | Need::Nothing);
+        if !is_decided(before) || !is_decided(after) || before.shadow != after.shadow {
+            return own;
+        }
+        let of_keys = self.keys().effect(&new.keys(), policy);
+        riskiest([own, of_keys.map(|effect| if after.shadow { Effect::Changes } else { effect })])
+    }
+
+    fn keys(&self) -> Keys<'a> {
+        self.route().map(|it| Keys::of(&self.config.policy, it, self.method)).unwrap_or_default()
     }
 }
 
 impl<'a> Requirements<'a> {
     fn of(policy: &'a Policy, matched: &Matched<'a>) -> Self {
         let route = matched.route;
-        // Captures are replaced by their sample values, which encode their positions, so that renaming a capture is no
-        // change.
-        let fill = |template: &Template| {
-            let put = |text: String, (name, value)| text.replace(&format!("{{{name}}}"), value);
-            matched.captures().fold(template.to_string(), put)
-        };
         let shadow = route.mode == Mode::Shadow;
         let open = Self {
             encoded_slashes: route.encoded_slashes,
@@ -108,20 +106,10 @@ impl<'a> Requirements<'a> {
         let need = match &route.access {
             RouteAccess::Deny => return Self { shadow, ..Self::default() },
             RouteAccess::Public => return Self { need: Need::Nothing, ..open },
-            RouteAccess::Authenticated => Need::Token,
-            RouteAccess::Member => Need::Membership,
-            RouteAccess::Role(name) => Need::Role(name),
-            RouteAccess::Resource { kind, id, .. } => {
-                let asked = policy.type_at(*kind).zip(matched.action());
-                asked.map_or(Need::Impossible, |(kind, action)| Need::Action {
-                    kind: &kind.name,
-                    id: id.as_ref().map(fill),
-                    action: kind.action_name(action),
-                })
-            }
+            access => Need::of(access, policy, matched),
         };
         let scopes = route.scopes.iter().map(String::as_str).collect();
-        let workspace = route.workspace.as_ref().map(fill);
+        let workspace = route.workspace.as_ref().map(|it| fill(it, matched));
         Self { need, workspace, scopes, anonymous: route.anonymous, shadow, ..open }
     }
 
@@ -144,26 +132,8 @@ impl<'a> Requirements<'a> {
             return !self.lets_all_pass();
         }
         let same_place = self.workspace == other.workspace;
-        let need = match (&self.need, &other.need) {
-            (_, Need::Token) => same_place || other.workspace.is_none(),
-            _ if !same_place => false,
-            (Need::Role(_) | Need::Membership, Need::Membership) => true,
-            (Need::Role(own), Need::Role(other)) => {
-                own == other || policy.roles.get(*own).is_some_and(|role| role.is_or_extends(other))
-            }
-            (
-                Need::Action { kind, id, action },
-                Need::Action { kind: other_kind, id: other_id, action: other },
-            ) => {
-                (kind, id) == (other_kind, other_id)
-                    && policy.type_named(kind).is_some_and(|kind| {
-                        kind.names(kind.with_implied(kind.actions_named([*action])))
-                            .any(|it| it == *other)
-                    })
-            }
-            // Guests can hold an action without being members, so neither contains the other.
-            _ => false,
-        };
+        let needs_no_place = other.need == Need::Token && other.workspace.is_none();
+        let need = (same_place || needs_no_place) && self.need.implies(&other.need, policy);
         need && self.scopes.is_superset(&other.scopes)
             && (other.anonymous || !self.anonymous)
             && self.accepts_no_more_paths_than(other)

@@ -2,11 +2,11 @@
 
 use std::net::IpAddr;
 
-use http::HeaderMap;
+use http::{HeaderMap, Method};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::explain::{Ask, Claimed, RequestLine, Trial, Who};
+use crate::explain::{Ask, Claimed, RequestLine, Trial, TrialBody, Who};
 use crate::model::{Code, UserId, WorkspaceId};
 
 /// Why a replay would not show what the request would really get.
@@ -26,6 +26,12 @@ pub enum ReplayObstacle {
     UnknownSender,
     #[error("A route reads the query, a header or a claim, which the log does not hold")]
     Template,
+    #[error("The answer is unknown: it depends on the body, which the log does not hold")]
+    Body,
+    #[error(
+        "The answer is unknown: the new route accepts fewer query parameters, and the log does not hold the query"
+    )]
+    Query,
     #[error("A rule reads the token's claims or email, or the time, which a replay lacks")]
     Rule,
     #[error(
@@ -71,10 +77,26 @@ impl Logged {
     /// Whether the log says who sent it, or that it had no token.
     pub fn names_sender(&self) -> bool {
         self.user.is_some()
-            || !(["public_route", "closed_route", "no_route", "bad_request", "bad_token"])
-                .contains(&self.reason.as_str())
+            || !([
+                "public_route",
+                "closed_route",
+                "no_route",
+                "bad_request",
+                "bad_token",
+                "proxy_required",
+            ])
+            .contains(&self.reason.as_str())
     }
 
+    /// Whether something in the request itself refused it, and not who sent it.
+    pub fn was_refused_for_content(&self) -> bool {
+        matches!(
+            self.code,
+            Some(Code::BadRequest | Code::PayloadTooLarge | Code::UnsupportedMediaType)
+        ) || ["guarded_field", "mcp_unlisted", "mcp_session"].contains(&self.reason.as_str())
+    }
+
+    /// It takes the route anew. The line's `resource` is not read, since it may be that of an `also` or of a tool.
     pub fn trial(&self) -> Result<Trial, ReplayObstacle> {
         if self.front == "api" {
             return Err(ReplayObstacle::Api);
@@ -98,7 +120,12 @@ impl Logged {
                 ..Claimed::from(id)
             }))
         });
-        let ask = Ask::Request { line, host: Some(self.host.clone()), headers: HeaderMap::new() };
+        let body = match line.method {
+            _ if self.front != "proxy" => TrialBody::Unseen,
+            Method::GET | Method::HEAD | Method::DELETE => TrialBody::of(None),
+            _ => TrialBody::Unknown,
+        };
+        let ask = Ask::request(line, Some(self.host.clone()), HeaderMap::new(), body);
         Ok(Trial { sender: who.transpose()?.into(), ip: self.client, ask })
     }
 }

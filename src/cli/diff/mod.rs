@@ -2,8 +2,10 @@
 
 mod answer;
 mod gate;
+mod keys;
 mod log;
 mod markdown;
+mod need;
 mod policy;
 mod replay;
 mod roles;
@@ -74,6 +76,17 @@ enum Effect {
     Opens,
     Changes,
     Closes,
+}
+
+impl Effect {
+    /// From whether each side is at least as strict as the other.
+    fn of(old_is_strict: bool, new_is_strict: bool) -> Self {
+        match (old_is_strict, new_is_strict) {
+            (true, false) => Self::Opens,
+            (false, true) => Self::Closes,
+            _ => Self::Changes,
+        }
+    }
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {

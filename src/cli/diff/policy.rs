@@ -54,6 +54,12 @@ fn settings(policy: &Policy) -> BTreeMap<String, String> {
                 format!("gives {implied}"),
             );
         }
+        for field in &kind.fields {
+            let read = field.read.map(|it| format!("read: {}, ", kind.action_name(it)));
+            let text =
+                format!("{}write: {}", read.unwrap_or_default(), kind.action_name(field.write));
+            all.insert(format!("field {} of {name}", field.path), text);
+        }
         for rule in &kind.rules {
             let effect = if rule.effect == Effect::Permit { "permit" } else { "forbid" };
             let text = format!("{effect} {} when {}", list(rule.actions), rule.condition.source());

@@ -15,7 +15,6 @@ use crate::cli::output::bar;
 use crate::clock::Clock;
 use crate::config::{self, Config};
 use crate::gateway::Gateway;
-use crate::model::Code;
 use crate::server;
 use crate::settings::StoreSettings;
 use crate::store::{Store, StoreError};
@@ -172,12 +171,16 @@ async fn compare(
     let (before, after) = match answers {
         (Err(doubt), _) | (_, Err(doubt)) => return Ok(Err(doubt)),
         (Ok(before), _) if before.verdict.code != logged.code => {
-            let is_malformed = logged.code == Some(Code::BadRequest);
-            return Ok(Err(if is_malformed {
+            return Ok(Err(if logged.was_refused_for_content() {
                 ReplayObstacle::Circumstance
             } else {
                 ReplayObstacle::Drift
             }));
+        }
+        (Ok(before), Ok(after))
+            if before.passes() && after.passes() && after.narrows_query(&before) =>
+        {
+            return Ok(Err(ReplayObstacle::Query));
         }
         (Ok(before), Ok(after)) => (before, after),
     };

@@ -54,7 +54,11 @@ pub fn changes(old: &Config, new: &Config) -> Vec<RouteChange> {
                 let [before, after] = [old, new].map(|side| Gate::of(side, &host, method, &path));
                 let Some(effect) = before.effect(&after) else { continue };
                 let routes = [&before, &after].map(|gate| gate.route().map(|it| it.index));
-                let kind = Kind { effect, routes, texts: [before.describe(), after.describe()] };
+                let kind = Kind {
+                    effect,
+                    routes,
+                    texts: [before.describe(&after), after.describe(&before)],
+                };
                 let (rows, method) = (found.entry(kind).or_default(), method.as_str());
                 if !rows
                     .iter()

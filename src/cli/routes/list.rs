@@ -8,8 +8,9 @@ use serde_json::json;
 
 use crate::cli::output::{columns, print, print_json};
 use crate::config::{self, Config};
+use crate::explain::{access_text, route_keys};
 use crate::model::Policy;
-use crate::route::{Actions, Route, RouteAccess, Shape};
+use crate::route::{Route, RouteAccess, Shape};
 use crate::settings::Mode;
 
 pub fn run(path: &Path, json: bool) -> anyhow::Result<ExitCode> {
@@ -22,6 +23,7 @@ pub fn run(path: &Path, json: bool) -> anyhow::Result<ExitCode> {
                 "host": route.host.as_ref().map(ToString::to_string),
                 "path": route.pattern.path(),
                 "needs": needs(&policy, route, None),
+                "keys": route_keys(route, &policy),
                 "shadow": route.mode == Mode::Shadow,
                 "file": route.source.file.display().to_string(),
                 "line": route.source.line,
@@ -31,7 +33,8 @@ pub fn run(path: &Path, json: bool) -> anyhow::Result<ExitCode> {
     } else {
         let rows = routes.map(|route| {
             let methods = methods(route).map_or("any".into(), |methods| methods.join(","));
-            let needs = needs(&policy, route, None);
+            let needs =
+                [vec![needs(&policy, route, None)], route_keys(route, &policy)].concat().join("; ");
             [methods, Shape::of(route).to_string(), needs, route.source.to_string()]
         });
         let head = ["METHODS", "PATH", "NEEDS", "AT"].map(String::from);
@@ -46,27 +49,7 @@ fn methods(route: &Route) -> Option<Vec<String>> {
 
 /// What the route asks of a request with this method, or of all its requests, in a few words.
 pub fn needs(policy: &Policy, route: &Route, method: Option<&Method>) -> String {
-    let mut text = match &route.access {
-        RouteAccess::Public => "public".into(),
-        RouteAccess::Authenticated => "authenticated".into(),
-        RouteAccess::Member => "member".into(),
-        RouteAccess::Deny => "deny".into(),
-        RouteAccess::Role(name) => format!("role {name}"),
-        RouteAccess::Resource { kind, id, action } => {
-            let kind = policy.type_at(*kind);
-            let name = |action| kind.map_or("", |kind| kind.action_name(action));
-            let actions = match (action, method) {
-                (Actions::One(action), _) => name(*action).into(),
-                (_, Some(method)) => action.of(method).map_or("", name).into(),
-                (Actions::ByMethod(pairs), None) => Vec::from_iter(
-                    pairs.iter().map(|(method, it)| format!("{method}: {}", name(*it))),
-                )
-                .join(", "),
-            };
-            let id = id.as_ref().map(|id| format!("/{id}")).unwrap_or_default();
-            format!("{actions} on {}{id}", kind.map_or("", |kind| &kind.name))
-        }
-    };
+    let mut text = access_text(&route.access, policy, method);
     if !matches!(route.access, RouteAccess::Public | RouteAccess::Deny) {
         text.extend(route.workspace.iter().map(|workspace| format!(" in {workspace}")));
     }

@@ -4,10 +4,11 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
+use super::effects::{self, Effects, Mismatch};
 use super::file::{Test, codes, outcomes};
 use crate::config::Problem;
 use crate::config::yaml::Node;
-use crate::explain::{Ask, Sender, Trial, TrialError, header_map};
+use crate::explain::{Ask, Sender, Trial, TrialBody, TrialError, header_map};
 use crate::gateway::Gateway;
 use crate::model::{Policy, ResourceKey};
 
@@ -19,6 +20,7 @@ pub struct Case {
     line: u32,
     /// The requests or questions to try, each with its expected outcome.
     trials: Vec<(Trial, String)>,
+    effects: Effects,
 }
 
 #[derive(Serialize)]
@@ -37,13 +39,17 @@ pub struct Failure {
     /// The request, or the action.
     pub ask: String,
     pub expected: String,
-    pub actual: &'static str,
+    pub actual: String,
     pub reason: String,
     pub route: Option<String>,
 }
 
 impl Case {
-    pub fn new(test: Test, at: &Node, policy: &Policy) -> Result<Self, Problem> {
+    pub fn new(mut test: Test, at: &Node, policy: &Policy) -> Result<Self, Problem> {
+        let effects = match test.request {
+            Some(_) => Effects::take(&mut test, at)?,
+            None => Effects::default(),
+        };
         let (topic, asks) = match (&test.request, &test.resource) {
             (Some(line), _) => {
                 refuse_keys(at, "request", &["resource", "workspace", "can", "code"])?;
@@ -59,11 +65,15 @@ impl Case {
                 }
                 (
                     line.to_string(),
-                    vec![(Ask::Request { line: line.clone(), host: test.host, headers }, expect)],
+                    vec![(
+                        Ask::request(line.clone(), test.host, headers, TrialBody::of(test.body)),
+                        expect,
+                    )],
                 )
             }
             (None, Some(resource)) => {
-                refuse_keys(at, "resource", &["expect", "host", "headers"])?;
+                refuse_keys(at, "resource", &["expect", "host", "headers", "body", "answer"])?;
+                refuse_keys(at, "resource", &effects::KEYS)?;
                 (resource.clone(), actions(&test, resource, at, policy)?)
             }
             (None, None) => return Err(asserts_nothing(at)),
@@ -74,28 +84,37 @@ impl Case {
         let name = test.name.unwrap_or_else(|| format!("{user}: {topic}"));
         let sender = Sender::from(test.who);
         let trial = |(ask, expected)| (Trial { sender: sender.clone(), ip, ask }, expected);
-        Ok(Self { name, line: at.line(), trials: asks.into_iter().map(trial).collect() })
+        Ok(Self { name, line: at.line(), trials: asks.into_iter().map(trial).collect(), effects })
     }
 
     pub async fn run(self, gateway: &Gateway) -> Result<Outcome, TrialError> {
         let (mut failures, mut reached) = (Vec::new(), None);
         for (trial, expected) in self.trials {
-            let verdict = trial.run(gateway).await?;
+            let rehearsal = trial.rehearse(gateway, self.effects.answer.clone()).await?;
+            let verdict = &rehearsal.verdict;
             reached = verdict.route;
-            if expected == verdict.outcome() || (expected == REFUSAL && verdict.code.is_some()) {
-                continue;
-            }
             let route = reached.and_then(|index| gateway.config.router.routes().get(index));
-            failures.push(Failure {
-                ask: match trial.ask {
+            let failure = |expected, actual, reason| Failure {
+                ask: match &trial.ask {
                     Ask::Request { line, .. } => line.to_string(),
                     Ask::Action { action, resource, .. } => format!("{action} on {resource}"),
                 },
                 expected,
-                actual: verdict.outcome(),
-                reason: verdict.detail,
+                actual,
+                reason,
                 route: route.map(|route| format!("{} at {}", route.pattern, route.source)),
-            });
+            };
+            if expected == verdict.outcome() || (expected == REFUSAL && verdict.code.is_some()) {
+                for Mismatch { key, expected, actual } in self.effects.mismatches(&rehearsal) {
+                    failures.push(failure(
+                        expected,
+                        actual,
+                        format!("it is allowed, but `{key}` differs"),
+                    ));
+                }
+            } else {
+                failures.push(failure(expected, verdict.outcome().into(), verdict.detail.clone()));
+            }
         }
         Ok(Outcome { name: self.name, line: self.line, ok: failures.is_empty(), failures, reached })
     }

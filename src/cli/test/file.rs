@@ -5,11 +5,12 @@ use std::borrow::Cow;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use crate::config::DataFile;
-use crate::config::yaml::{OneOrMany, Ordered, Version};
+use crate::config::yaml::{Form, OneOrMany, Ordered, Version};
 use crate::explain::{RequestLine, Who};
-use crate::model::{Code, WorkspaceId};
+use crate::model::{Code, Visibility, WorkspaceId};
 
 /// Tests of a Doorward policy and its routes.
 #[derive(Deserialize, JsonSchema)]
@@ -44,6 +45,20 @@ pub(super) struct Test {
     /// The request's headers.
     #[serde(default)]
     pub headers: Ordered<String>,
+    /// The request's JSON. Text is sent as it stands.
+    pub body: Option<Value>,
+    /// The JSON with which the app answers that it has succeeded. Text is taken as it stands.
+    pub answer: Option<Value>,
+    /// Exactly what the client gets of `answer`.
+    pub gets: Option<Value>,
+    /// The resource that the request would register, or `nothing`.
+    pub registers: Option<Form<String, Registered>>,
+    /// The resource that the request would unregister, or `nothing`.
+    pub unregisters: Option<String>,
+    /// Where the request would move its resource, or `nothing`.
+    pub moves_to: Option<String>,
+    /// Exactly the MCP tools that the caller is shown.
+    pub tools: Option<OneOrMany<String>>,
     /// The request's answer.
     #[serde(default)]
     #[schemars(schema_with = "outcome_schema")]
@@ -58,6 +73,15 @@ pub(super) struct Test {
     #[serde(default)]
     #[schemars(schema_with = "code_schema")]
     pub code: Option<String>,
+}
+
+/// All of a registration: a key that is left out must be absent.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Registered {
+    pub resource: String,
+    pub parent: Option<String>,
+    pub visibility: Option<Visibility>,
 }
 
 pub(super) fn codes() -> impl Iterator<Item = &'static str> + Clone {

@@ -1,6 +1,7 @@
 //! `doorward test`
 
 mod case;
+mod effects;
 mod file;
 mod find;
 mod junit;

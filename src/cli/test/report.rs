@@ -81,7 +81,7 @@ impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for Failure { ask, expected, actual, reason, route } in &self.failures {
             writeln!(f, "    {}", plain(ask))?;
-            writeln!(f, "      expected: {expected}\n      actual:   {actual}")?;
+            writeln!(f, "      expected: {}\n      actual:   {}", plain(expected), plain(actual))?;
             writeln!(f, "      reason:   {}", plain(reason))?;
             route.iter().try_for_each(|route| writeln!(f, "      route:    {}", plain(route)))?;
         }

@@ -1,5 +1,6 @@
 //! An explanation in words, step by step. A terminal and the console only lay these out.
 
+mod plan;
 mod request;
 mod resource;
 mod standing;
@@ -28,6 +29,10 @@ pub(super) fn steps(explanation: &Explanation, routed: bool) -> Vec<Step> {
         }
         None => {}
     }
+    if deciding == Stage::Content {
+        steps.push(Step::new(Stage::Content, Mark::Fail, &explanation.verdict.detail));
+    }
+    steps.extend(explanation.plan.as_ref().map(plan::step));
     for step in steps.iter_mut().filter(|step| step.name == deciding) {
         (step.decided, step.mark) = (true, Mark::of(explanation.allowed));
     }
@@ -37,6 +42,7 @@ pub(super) fn steps(explanation: &Explanation, routed: bool) -> Vec<Step> {
 fn deciding_stage(explanation: &Explanation, routed: bool) -> Stage {
     let about_resource = explanation.findings.as_ref().is_some_and(|it| it.resource.is_some());
     match explanation.verdict.reason {
+        _ if explanation.findings.as_ref().is_some_and(|it| !it.settle_it) => Stage::Content,
         "no_token" | "bad_token" | "keys_unavailable" | "missing_scope" | "token_revoked"
         | "authenticated" => Stage::Token,
         "facts_unavailable" | "limit" => Stage::Facts,

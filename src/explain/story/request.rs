@@ -5,8 +5,8 @@ use crate::explain::explanation::MatchView;
 use crate::explain::step::{Mark, Stage, Step, list};
 
 pub(super) fn route(explanation: &Explanation, deciding: Stage) -> Step {
-    let Explanation { verdict, findings, .. } = explanation;
-    let Some(MatchView { route, captures }) = &explanation.route else {
+    let Explanation { verdict, findings, further, .. } = explanation;
+    let Some(MatchView { route, captures, tool, unlisted_parameters }) = &explanation.route else {
         return Step::new(Stage::Route, Mark::Fail, &verdict.detail);
     };
     let host = route.host.as_ref().map(|host| format!(" on {host}")).unwrap_or_default();
@@ -25,9 +25,25 @@ pub(super) fn route(explanation: &Explanation, deciding: Stage) -> Step {
         ("authenticated", _) => "a valid token".into(),
         _ => String::new(),
     };
-    if !needs.is_empty() {
+    if let Some(further) = further {
+        step.add("needs", Mark::Pass, &further.after);
+    } else if !needs.is_empty() {
         let open = if route.anonymous { ", with or without a token" } else { "" };
         step.add("needs", Mark::Note, format!("{needs}{open}"));
+    }
+    if let Some(tool) = tool {
+        step.add("calls the tool", Mark::Note, tool);
+    }
+    if let Some(further) = further {
+        let is_met = explanation.allowed || deciding == Stage::Content;
+        step.add("also needs", Mark::of(is_met), &further.needs);
+    }
+    if !unlisted_parameters.is_empty() {
+        step.add(
+            "query",
+            Mark::Fail,
+            format!("the route does not list {}", list(unlisted_parameters)),
+        );
     }
     if deciding == Stage::Route {
         step.add("answer", Mark::of(explanation.allowed), &verdict.detail);

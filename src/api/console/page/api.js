@@ -6,7 +6,7 @@
  * @typedef {{id: string, workspace?: string | null, roles?: string[], groups?: string[], sso?: boolean,
  *   email?: string, scopes?: string[], claims?: unknown}} Who
  * @typedef {{as?: Who, token?: string, ip?: string, request?: string, host?: string,
- *   headers?: Record<string, string>, workspace?: string, resource?: string, action?: string}} Trial
+ *   headers?: Record<string, string>, body?: string, workspace?: string, resource?: string, action?: string}} Trial
  *
  * @typedef {{label: string, mark: Mark, text: string, decided: boolean}} Line
  * @typedef {{name: string, mark: Mark, summary: string, lines: Line[], decided: boolean}} Step
@@ -16,7 +16,7 @@
  *
  * @typedef {{match: string, host: string | null, file: string, line: number, access: string, target: string | null,
  *   actions: {method: string | null, action: string}[], workspace: string | null, scopes: string[],
- *   anonymous: boolean, shadow: boolean}} Route
+ *   anonymous: boolean, shadow: boolean, keys?: string[]}} Route
  * @typedef {{name: string, extends: string[], sees_private: boolean, custom: boolean}} Role
  * @typedef {{name: string, roles: ("all" | "own" | "none")[], owner: boolean, public: boolean}} Action
  * @typedef {{key: {name: string, limited: boolean}, roles: Role[], types: {name: string, actions: Action[]}[],

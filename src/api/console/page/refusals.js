@@ -125,7 +125,7 @@ async function replay(refusal) {
   const same = explanation.code === refusal.code && explanation.reason === refusal.reason;
   const title = `Replayed now: ${same ? "the same" : "another"} answer`;
   const caveat =
-    "On today’s policy and facts, with a new token. The query, headers, scopes and other claims are not kept.";
+    "On today’s policy and facts, with a new token. The query, headers, body, scopes and other claims are not kept.";
   const heading = el("div", "", el("h2", "", title), el("p", "hint", caveat));
   return [
     el(

@@ -29,8 +29,8 @@ export function showRoutes(policy) {
 
 function drawTable() {
   const words = filter.value.toLowerCase().split(/\s+/);
-  const found = routes.filter(({ match, host, access, target, actions, scopes }) => {
-    const known = [match, host, access, target, ...scopes, ...actions.flatMap(Object.values)]
+  const found = routes.filter(({ match, host, access, target, actions, scopes, keys = [] }) => {
+    const known = [match, host, access, target, ...scopes, ...keys, ...actions.flatMap(Object.values)]
       .join(" ")
       .toLowerCase();
     return words.every((word) => known.includes(word));
@@ -71,7 +71,7 @@ function drawRow(route) {
 }
 
 /** @param {Route} route */
-function drawNeeds({ access, target, actions, workspace, scopes, anonymous, shadow }) {
+function drawNeeds({ access, target, actions, workspace, scopes, anonymous, shadow, keys = [] }) {
   return [
     access === "resource"
       ? el("code", "", target)
@@ -81,6 +81,7 @@ function drawNeeds({ access, target, actions, workspace, scopes, anonymous, shad
     ),
     workspace !== "{workspace}" && workspace && chip("note", `in ${workspace}`),
     ...scopes.map((scope) => chip("note", `scope ${scope}`)),
+    ...keys.map((key) => chip("note", key)),
     anonymous && chip("lapsed", "also without a token"),
     shadow && chip("lapsed", "shadow mode"),
   ];

@@ -97,7 +97,7 @@ function read() {
     headers.set(name, value);
   }
   const request = text("request")?.replace(/^\s*\//, "GET /");
-  return { ...sender, request, host: text("host"), headers: Object.fromEntries(headers) };
+  return { ...sender, request, host: text("host"), headers: Object.fromEntries(headers), body: text("body") };
 }
 
 /** @returns {Who | undefined} */

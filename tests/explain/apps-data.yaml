@@ -1,0 +1,10 @@
+version: 1
+workspaces:
+  acme: {members: {user:ann: member, user:bob: member, user:cat: boss}}
+  bank: {members: {user:ann: member}}
+resources:
+  folder/ann: {workspace: acme, owners: [user:ann]}
+  folder/bob: {workspace: acme, owners: [user:bob]}
+  folder/vault: {workspace: bank, owners: [user:ann]}
+  document/1: {workspace: acme, owners: [user:ann], grants: {user:bob: {allow: [write]}}}
+  document/2: {workspace: acme, owners: [user:ann]}
