@@ -1,10 +1,15 @@
 //! The operations of an OpenAPI 3 or Swagger 2 description.
 
+mod details;
+
 use std::path::{Path, PathBuf};
 
 use http::Method;
 use percent_encoding::percent_decode_str;
 
+pub use self::details::Details;
+
+use self::details::Resolver;
 use super::sections::check_route_keys;
 use super::yaml::{self, Entry, Node, Value};
 use super::{Problem, Problems};
@@ -33,6 +38,7 @@ pub struct Operation {
     pub summary: Option<String>,
     /// Keys of a route: its own `x-doorward`, or else its path's.
     pub extension: Option<Node>,
+    pub details: Details,
     /// Where it is written.
     pub at: Node,
 }
@@ -113,6 +119,9 @@ impl Reader<'_> {
             extension.iter().for_each(|keys| check_route_keys(keys, &mut self.found.errors));
             let lists = [own("servers"), field("servers"), self.root.get("servers")];
             let (host, base) = self.server(lists.into_iter().flatten());
+            let parameters = [own("parameters"), field("parameters")].into_iter().flatten();
+            let details =
+                Resolver(|node: &Node| self.resolved(node)).details(parameters, own("responses"));
             let path = path.text().unwrap_or_default();
             self.found.operations.push(Operation {
                 method,
@@ -121,6 +130,7 @@ impl Reader<'_> {
                 id: text("operationId"),
                 summary: text("summary"),
                 extension,
+                details,
                 at: entry.key.clone(),
             });
         }
@@ -165,6 +175,16 @@ impl Reader<'_> {
             self.found.errors.push(layer.problem("expected a map"));
         }
         layers
+    }
+
+    /// What the node's `$ref` leads to in the end. One that leads nowhere is no error, since no route depends on it.
+    fn resolved(&mut self, start: &Node) -> Option<Node> {
+        let mut node = start.clone();
+        for _ in 0..MAX_REFERENCES {
+            let Some(reference) = node.get("$ref") else { return Some(node) };
+            node = self.target(reference).ok()?;
+        }
+        None
     }
 
     fn target(&mut self, reference: &Node) -> Result<Node, Problems> {

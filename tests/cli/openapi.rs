@@ -162,6 +162,76 @@ fn cover_fails_on_an_operation_without_a_route() {
     folder.failure("routes cover api.yaml");
 }
 
+const COLLECTIONS: &str = r##"openapi: 3.1.0
+paths:
+  /notes:
+    parameters: [{$ref: "#/components/parameters/page"}]
+    x-doorward: {access: member}
+    get:
+      parameters: [{name: "a: b", in: query}, {name: x-trace, in: header}]
+      responses:
+        200: {content: {application/json: {schema: {properties: {
+          data: {type: array, items: {$ref: "#/components/schemas/Note"}}, total: {}, next_cursor: {}}}}}}
+    post: {responses: {201: {content: {application/json: {schema: {$ref: "#/components/schemas/Note"}}}}}}
+  /notes/{noteId}:
+    x-doorward: {resource: "note/{noteId}", action: {GET: read, DELETE: write}}
+    get: {responses: {200: {$ref: "#/nowhere"}}}
+    delete: {}
+  /notes/{noteId}/tags/{tag}:
+    x-doorward: {resource: "note/{noteId}", action: write}
+    get: {}
+    delete: {}
+  /files:
+    get:
+      parameters: [{name: sort, in: query}]
+      responses: {200: {schema: {items: {properties: {name: {}}}}}}
+    post: {responses: {201: {headers: {Location: {}}}}}
+  /files/{name}: {get: {}, delete: {}}
+  /search: {get: {x-doorward: {access: public}, parameters: [{name: q, in: query}]}}
+components:
+  parameters: {page: {name: page, in: query}}
+  schemas: {Note: {allOf: [{$ref: "#/components/schemas/Note"}, {properties: {id: {}}}]}}
+"##;
+
+#[test]
+fn collections_get_suggestions_that_load_when_applied() {
+    let folder = with_api(COLLECTIONS);
+    let policy = POLICY.replace(", registered: false", "");
+    folder.write("doorward.yaml", &format!("{policy}include: routes.yaml"));
+    let keys = |options| {
+        draft(&folder, options);
+        let mut keys = rows(&folder.json("routes")["routes"], &["path", "keys"]);
+        keys.retain(|row| !row.ends_with("[]") && !row.ends_with(r#"["no query"]"#));
+        keys.sort();
+        (keys, read(folder.path("routes.yaml")))
+    };
+    let closed = [
+        "access: deny\n    # filter: {resource: \"TYPE/{item.name}\", action: NAME}\n    # query: [sort]\n",
+        "access: deny\n    # registers: {resource: \"TYPE/{response_header.location}\"}\n",
+        "access: deny\n    # unregisters: true\n",
+    ];
+    let (loaded, text) = keys("");
+    assert_eq!(loaded, [""; 0]);
+    assert_has(&text, &closed);
+    assert_has(&text, &["# registers: {resource: \"note/{response.id}\"}"]);
+
+    let (loaded, text) = keys(" --apply-suggestions");
+    assert_has(&text, &closed);
+    assert_eq!(
+        loaded,
+        [
+            r#"/notes | ["filters data by read on note/{item.id} (keeps next_cursor)","query [a: b, page]"]"#,
+            r#"/notes | ["registers note/{response.id}","query [page]"]"#,
+            r#"/notes/{noteId} | ["unregisters","no query"]"#,
+        ]
+    );
+
+    let written =
+        "x-doorward: {access: member, filter: {resource: 'note/{item.id}', action: read}}";
+    folder.write("api.yaml", &COLLECTIONS.replace("x-doorward: {access: public}", written));
+    assert_has(&keys("").0.join("\n"), &[r#"/notes | ["query [page]"]"#, r#""query [q]"]"#]);
+}
+
 #[test]
 #[ignore = "needs npm's @octokit/openapi"]
 fn each_of_githubs_operations_reaches_its_own_route() {
@@ -191,4 +261,30 @@ fn each_of_githubs_operations_reaches_its_own_route() {
         }
     }
     assert!(operations > 1000 && operations == router.routes().len());
+
+    // Each operation is opened as one on the resource that its last parameter names, so that the suggestions apply.
+    let mut opened = description;
+    for (path, item) in opened["paths"].as_object_mut().unwrap() {
+        item["x-doorward"] = match path.rsplit_once("/{").filter(|(_, last)| !last.contains('/')) {
+            Some((_, last)) => {
+                serde_json::json!({"resource": format!("note/{{{last}"), "action": "read"})
+            }
+            None => serde_json::json!({"access": "member"}),
+        };
+    }
+    folder.write("api.yaml", &opened.to_string());
+    folder.write(
+        "doorward.yaml",
+        &format!("{}include: all.yaml", POLICY.replace(", registered: false", "")),
+    );
+    folder.run("routes from-openapi api.yaml -o all.yaml --apply-suggestions").success();
+    let listed = folder.run("routes").success();
+    for key in [
+        "; registers note/{response.number}",
+        "; unregisters",
+        "; filters by read on note/{item.id}",
+    ] {
+        assert!(listed.contains(key), "{key}");
+    }
+    assert_has(&listed, &["query [page, per_page]"]);
 }

@@ -9,6 +9,7 @@ use anyhow::Context;
 use serde_json::json;
 
 use super::OpenApi;
+use super::suggest::{Drafted, Suggestion, suggestions};
 use super::template::{Translated, translate};
 use crate::cli::output::{count, plain, print, print_json};
 use crate::config::yaml::{Node, scalar};
@@ -29,13 +30,18 @@ Examples:
   doorward routes from-openapi swagger.json --base-path /api
 
 On an operation or a path, x-doorward holds the keys of its route:
-  x-doorward: {resource: \"document/{id}\", action: read}")]
+  x-doorward: {resource: \"document/{id}\", action: read}
+
+Where the description shows a collection, the draft suggests registers, unregisters, filter and query as comments.")]
 pub struct Args {
     #[command(flatten)]
     source: OpenApi,
     /// Write the draft to this file, which must not exist
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write the suggestions as keys where x-doorward gives all that they need. Those routes then need the proxy
+    #[arg(long)]
+    apply_suggestions: bool,
 }
 
 struct Draft<'a> {
@@ -45,6 +51,10 @@ struct Draft<'a> {
     route: Route,
     /// The keys after `match`, with their values as YAML.
     keys: Vec<(String, String)>,
+    /// Its `resource`, with the route's names for the captures.
+    resource: Option<String>,
+    /// Further keys, which are written as comments.
+    suggested: Vec<Suggestion>,
 }
 
 pub fn run(args: &Args, json: bool) -> anyhow::Result<ExitCode> {
@@ -61,7 +71,8 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<ExitCode> {
             }
         }
     }
-    let drafts = join_ties(drafts, &mut warnings);
+    let mut drafts = join_ties(drafts, &mut warnings);
+    add_suggestions(&mut drafts, args.apply_suggestions);
     let routes: String = drafts.iter().map(Draft::to_yaml).collect();
     let empty = if drafts.is_empty() { " []" } else { "" };
     let text = format!("{HEAD}{}routes:{empty}\n{routes}", left_out.concat());
@@ -91,12 +102,15 @@ impl<'a> Draft<'a> {
     fn of(operation: &'a Operation) -> anyhow::Result<Self> {
         let Translated { pattern, renamed } = translate(operation)?;
         let extension = operation.extension.as_ref();
-        let key = |(key, value): (&str, &Node)| {
-            let rename = |text: String, (old, new): &(String, String)| {
+        let rename = |text: String| {
+            let one = |text: String, (old, new): &(String, String)| {
                 text.replace(&format!("{{{old}}}"), &format!("{{{new}}}"))
             };
-            (key.to_owned(), renamed.iter().fold(value.to_flow(), rename))
+            renamed.iter().fold(text, one)
         };
+        let key = |(key, value): (&str, &Node)| (key.to_owned(), rename(value.to_flow()));
+        let resource = extension.and_then(|keys| keys.get("resource")?.text());
+        let resource = resource.map(|text| rename(text.into()));
         let mut keys: Vec<_> = extension.into_iter().flat_map(Node::pairs).map(key).collect();
         keys.retain(|(_, value)| value != "null");
         if !keys.iter().any(|(key, _)| ["access", "role", "resource", "action"].contains(&&**key)) {
@@ -106,7 +120,7 @@ impl<'a> Draft<'a> {
         let host = host.map(str::parse).transpose()?;
         let source = RouteLocation { file: operation.at.file().clone(), line: operation.at.line() };
         let route = Route { host, ..Route::new(source, pattern, RouteAccess::Deny) };
-        Ok(Self { operations: vec![operation], route, keys })
+        Ok(Self { operations: vec![operation], route, keys, resource, suggested: Vec::new() })
     }
 
     /// Merges two drafts that tie. The result is `access: deny` unless both have the same keys and capture names.
@@ -115,6 +129,7 @@ impl<'a> Draft<'a> {
         if !agree {
             self.keys.retain(|(key, _)| key == "host");
             self.keys.push(deny());
+            self.resource = None;
         }
         let hint = if Shape::of(&self.route).has_path_of(&Shape::of(&other.route)) {
             "that route must suit both; it stays closed unless their x-doorward and parameter names agree"
@@ -138,7 +153,38 @@ impl<'a> Draft<'a> {
         let comments: String = self.operations.iter().map(comment).collect();
         let keys: String =
             self.keys.iter().map(|(key, value)| format!("    {key}: {value}\n")).collect();
-        format!("{comments}  - match: {}\n{keys}", scalar(&self.route.pattern.to_string()))
+        let suggested: String =
+            self.suggested.iter().map(|it| format!("    # {}: {}\n", it.key, it.value)).collect();
+        format!(
+            "{comments}  - match: {}\n{keys}{suggested}",
+            scalar(&self.route.pattern.to_string())
+        )
+    }
+}
+
+/// They stay comments unless `apply` is set, because the draft cannot know whether there is a proxy and a store to write.
+fn add_suggestions(drafts: &mut [Draft<'_>], apply: bool) {
+    let routes = drafts.iter().filter_map(|draft| {
+        let operation = *draft.operations.first()?;
+        let keys = operation.extension.as_ref().filter(|_| !draft.keys.contains(&deny()));
+        Some(Drafted {
+            operation,
+            pattern: &draft.route.pattern,
+            keys,
+            resource: draft.resource.clone(),
+        })
+    });
+    let all = suggestions(&Vec::from_iter(routes));
+    let has_filter = drafts.iter().flat_map(|draft| &draft.keys).any(|(key, _)| key == "filter");
+    for (draft, own) in drafts.iter_mut().zip(all) {
+        for suggestion in own {
+            // A filter that x-doorward itself has makes the lists necessary.
+            if suggestion.can_load && (apply || (has_filter && suggestion.key == "query")) {
+                draft.keys.push((suggestion.key.into(), suggestion.value));
+            } else {
+                draft.suggested.push(suggestion);
+            }
+        }
     }
 }
 

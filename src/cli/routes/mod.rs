@@ -3,6 +3,7 @@
 mod cover;
 mod draft;
 mod list;
+mod suggest;
 mod template;
 
 use std::path::{Path, PathBuf};
