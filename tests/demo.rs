@@ -1,12 +1,79 @@
-//! The demo's lines, pasted into a shell, give the answers that it prints beside them.
+//! The lines of the demo and of the README, pasted into a shell, give the answers that stand beside them.
 
 #![cfg(test)]
 
 mod support;
 
 use std::collections::BTreeSet;
+use std::path::Path;
+use std::{env, fs};
 
-use support::{Client, Process, doorward, run, tool};
+use support::{Client, Process, doorward, free_address, read, repo, run, tool};
+
+/// Runs the lines after `start`. A line's comment is a part of its output, perhaps with a part that must be absent.
+#[track_caller]
+fn assert_promises(shell: &str, folder: &Path, start: &str, lines: &[&str]) {
+    let (mut script, mut promises) = (format!("{start}\n"), Vec::new());
+    for line in lines {
+        promises.extend(line.split_once(" # "));
+        script += &match line.contains(" # ") {
+            true => format!("echo '<answer>'\n{line}\n"),
+            false => format!("{line}\n"),
+        };
+    }
+    let binaries = Path::new(env!("CARGO_BIN_EXE_doorward")).parent().unwrap();
+    let mut command = tool(shell);
+    command
+        .args(["-ec", &script])
+        .current_dir(folder)
+        .env("no_proxy", "*")
+        .env_remove("DOORWARD_CONFIG");
+    command.env("PATH", format!("{}:{}", binaries.display(), env::var("PATH").unwrap()));
+    let output = run(&mut command).success();
+    let answers = Vec::from_iter(output.split("<answer>").skip(1));
+    assert!(promises.len() >= 5 && answers.len() == promises.len(), "{output}");
+    for ((command, promise), answer) in promises.into_iter().zip(answers) {
+        let (present, absent) = promise.split_once(", without ").unwrap_or((promise, "\0"));
+        assert!(answer.contains(present) && !answer.contains(absent), "{command} printed {answer}");
+        assert_eq!(
+            answer.contains("about:blank"),
+            promise.contains("DENIED") || promise.contains("may not"),
+            "{answer}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs json-server, Python, curl and OpenSSL"]
+fn the_readmes_first_example_protects_json_server() {
+    let folder = tempfile::tempdir().unwrap();
+    run(tool("cp").arg("-R").arg(repo("examples")).arg(folder.path())).success();
+    let [app, proxy, api] = [(); 3].map(|()| free_address().port().to_string());
+    let marked = read(repo("README.md"))
+        .replace("3000", "<app>")
+        .replace("8080", "<proxy>")
+        .replace("8181", "<api>");
+    let readme = marked.replace("<app>", &app).replace("<proxy>", &proxy).replace("<api>", &api);
+    let block = |text: &str| {
+        let mut blocks = readme.split("```").skip(1).step_by(2);
+        blocks.find(|block| block.contains(text)).unwrap().split_once('\n').unwrap().1
+    };
+    fs::write(folder.path().join("doorward.yaml"), block("# doorward.yaml")).unwrap();
+
+    // The installed json-server stands in for the download, and must be of the same version.
+    let installed = tool("json-server").get_program().display().to_string();
+    let start = format!(
+        r#"trap 'kill $(jobs -p); wait' EXIT
+npx() {{ test "$2" = "json-server@$('{installed}' --version)"; shift 2; exec '{installed}' "$@"; }}
+{{ {} }} > servers.log
+for _ in {{1..600}}; do
+  curl -sfo /dev/null 127.0.0.1:{app}/documents && curl -s 127.0.0.1:{proxy}/documents | grep -q TOKEN_ && break
+  sleep 0.1
+done"#,
+        block("npx ")
+    );
+    assert_promises("bash", folder.path(), &start, &Vec::from_iter(block("curl ").lines()));
+}
 
 #[test]
 #[ignore = "needs curl"]
@@ -17,7 +84,14 @@ fn each_printed_line_answers_as_promised_and_nothing_is_left_behind() {
         Process::spawn(doorward().arg("demo").current_dir(&home).env("TMPDIR", home.path()));
     demo.wait_for_line("the tour is printed", |line| line.contains("Ctrl-C").then_some(()));
     let output = demo.output();
-    let lines: Vec<_> = output.lines().collect();
+    let tour = output.lines().skip_while(|line| !line.starts_with("cd "));
+    let tour = Vec::from_iter(tour.take_while(|line| !line.starts_with("Why ")));
+    assert_promises("sh", home.path(), "", &tour);
+
+    let folder = home.path().read_dir().unwrap().next().unwrap().unwrap().path();
+    run(doorward().args(["check", "--strict"]).current_dir(&folder)).success();
+    let second_tour = read(folder.join("roles-tour.txt"));
+    let lines: Vec<_> = second_tour.lines().collect();
     let preamble = lines.iter().copied().skip_while(|line| !line.starts_with("cd "));
     let preamble = preamble.take_while(|line| !line.is_empty()).collect::<Vec<_>>().join("\n");
 
@@ -51,7 +125,7 @@ fn each_printed_line_answers_as_promised_and_nothing_is_left_behind() {
     assert_eq!(shown, main_answers.into());
 
     let console =
-        lines.iter().find_map(|line| line.trim().strip_prefix("console http://")).unwrap();
+        output.lines().find_map(|line| line.trim().strip_prefix("console http://")).unwrap();
     let (address, key) = console.split_once("/console/   key ").unwrap();
     let console = Client::new(address.parse().unwrap()).with_header("x-service-key", key);
     let newest = &console.get("/console/data/refusals").send().json()[0];

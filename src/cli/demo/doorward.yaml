@@ -1,5 +1,5 @@
 version: 1
-include: [policy.yaml, routes.yaml]
+include: [notes.yaml, policy.yaml, routes.yaml]
 
 listen:
   proxy: 127.0.0.1:0

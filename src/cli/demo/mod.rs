@@ -25,7 +25,8 @@ use crate::config;
 use crate::server::Server;
 use crate::store::{Mode, Store};
 
-const PRESET: [(&str, &str); 3] = [
+const FILES: [(&str, &str); 4] = [
+    ("notes.yaml", include_str!("notes.yaml")),
     ("policy.yaml", include_str!("../../../policies/documents/policy.yaml")),
     ("routes.yaml", include_str!("../../../policies/documents/routes.yaml")),
     ("data.yaml", include_str!("../../../policies/documents/data.yaml")),
@@ -59,7 +60,7 @@ pub fn run(Args {}: Args) -> anyhow::Result<ExitCode> {
     runtime.block_on(fill_store(&config, &folder.path().join("data.yaml")))?;
     let server = Server::start(&config, Clock::default())?;
 
-    io::stdout().write_all(tour::text(folder.path(), &server, &service_key)?.as_bytes())?;
+    io::stdout().write_all(tour::prepare(folder.path(), &server, &service_key)?.as_bytes())?;
     // Logging starts only now, so that the tour is printed before any log line.
     let _log = crate::telemetry::start_logging();
     runtime.block_on(stopped);
@@ -77,7 +78,7 @@ fn write_files(
         .replace("ISSUER_URL", issuer.url())
         .replace("SERVICE_KEY", service_key);
     fs::write(folder.join("doorward.yaml"), config)?;
-    for (name, text) in PRESET {
+    for (name, text) in FILES {
         fs::write(folder.join(name), text)?;
     }
     // One header to a file, which is how `curl -H @FILE` reads them.

@@ -21,11 +21,20 @@ pub fn tokens(issuer: &Issuer) -> anyhow::Result<Vec<(&'static str, String)>> {
     Ok(tokens)
 }
 
-pub fn text(folder: &Path, server: &Server, service_key: &str) -> anyhow::Result<String> {
+/// The tour to print. The second one is written to the folder.
+pub fn prepare(folder: &Path, server: &Server, service_key: &str) -> anyhow::Result<String> {
     let address = |port| server.address(port).context("the demo's configuration lacks a listener");
+    let quoted = shell_word(&folder.to_string_lossy());
+    let roles = format!(
+        include_str!("roles-tour.txt"),
+        folder = quoted,
+        proxy = address(Port::Proxy)?,
+        api = address(Port::Api)?,
+    );
+    std::fs::write(folder.join("roles-tour.txt"), roles)?;
     Ok(format!(
         include_str!("tour.txt"),
-        folder = shell_word(&folder.to_string_lossy()),
+        folder = quoted,
         proxy = address(Port::Proxy)?,
         forward_auth = address(Port::ForwardAuth)?,
         api = address(Port::Api)?,
