@@ -1,3 +1,4 @@
+use crate::support::{doorward, repo, run, tool};
 use crate::{Folder, POLICY, assert_has, rows};
 
 #[test]
@@ -156,5 +157,93 @@ fn diff_and_the_schemas_know_the_keys_for_tenants() {
     for format in ["data", "test"] {
         let schema = folder.run(&format!("schema {format}")).success();
         assert_has(&schema, &["\"teams\"", "\"deny_expires_at\"", "\"shared_with\""]);
+    }
+}
+
+#[test]
+fn a_filter_is_advised_on_a_list_beside_guarded_items() {
+    let guarded = "resource: 'note/{id}', action: read";
+    let filtered = "access: member, filter: {resource: 'note/{item.id}', action: read}";
+    for (list, keys, item, advised) in [
+        ("GET /w/{a}/notes", "access: member", guarded, true),
+        ("/w/{b}/notes/", "access: public", guarded, true),
+        ("GET /w/{a}/notes", filtered, guarded, false),
+        ("GET /w/{a}/notes", "access: deny", guarded, false),
+        ("POST /w/{a}/notes", "access: member", guarded, false),
+        ("GET /w/{a}/other", "access: member", guarded, false),
+        ("GET /w/{a}/notes", "access: member", "resource: note, action: read", false),
+    ] {
+        let config = format!(
+            "{POLICY}routes:\n- {{match: '{list}', {keys}}}\n- {{match: '/w/{{a}}/notes/{{id}}', {item}}}"
+        );
+        let report =
+            Folder::with(&[("doorward.yaml", &config)]).json("check --policy-only --strict");
+        assert_eq!(report["ok"], true, "{report}");
+        let wanted = "7 | this list may show what the route at doorward.yaml:8 refuses";
+        assert_eq!(
+            rows(&report["advice"], &["line", "message"]),
+            Vec::from_iter(advised.then_some(wanted)),
+            "{config}"
+        );
+    }
+}
+
+#[test]
+fn all_that_is_shipped_passes_strictly_and_no_preset_needs_the_proxy() {
+    let mut checked = 0;
+    for group in ["policies", "examples"] {
+        let folders = repo(group).read_dir().unwrap().map(|entry| entry.unwrap().path());
+        for config in folders.map(|it| it.join("doorward.yaml")).filter(|it| it.exists()) {
+            run(doorward().args(["check", "--policy-only", "--strict", "-c"]).arg(&config))
+                .success();
+            let router = doorward::config::load_policy(&config).unwrap().router;
+            let needs_proxy = router.routes().iter().any(|route| route.needs_proxy());
+            assert!(group == "examples" || !needs_proxy, "{config:?}");
+            checked += 1;
+        }
+    }
+    assert!(checked >= 10);
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn the_schemas_take_the_keys_for_apps_and_refuse_wrong_ones() {
+    let (folder, config) =
+        (Folder::with(&[]), format!("version: 1\n{}", include_str!("../explain/apps.yaml")));
+    let tests = "version: 1\nconfig: a\ntests: [{request: GET /, expect: allow, body: {a: 1}, answer: [], gets: [],
+        registers: {resource: a/1, visibility: private}, unregisters: nothing, moves_to: b/1, tools: [a]}]";
+    for format in ["config", "test"] {
+        folder.write(&format!("{format}.json"), &folder.run(&format!("schema {format}")).success());
+    }
+    let cases = [
+        ("query: [page]", "query: any", true),
+        ("unregisters: true", "unregisters: {below: true}, record: none, put_merges: true", true),
+        ("visibility: private}", "status: 200, needs: create}", true),
+        ("unregisters: true", "unregisters: {under: true}", false),
+        ("unregisters: true", "unregisters: document", false),
+        ("visibility: private}", "visibility: secret}", false),
+        ("registers: {resource:", "registers: {id:", false),
+        ("action: read, keep", "keep", false),
+        ("query: [page]", "query: {page: 1}", false),
+        ("{read: see_price}", "{see: see_price}", false),
+        ("\"folder/{body.to}\", action: write}]", "\"folder/{body.to}\"}]", false),
+        ("purge: {role: boss}", "purge: boss", false),
+        ("allow: [prompts/list]", "methods: [prompts/list]", false),
+    ];
+    let mut files = vec![
+        ("a.test.yaml".to_owned(), tests.to_owned(), true),
+        ("b.test.yaml".into(), tests.replace("resource: a/1", "id: 1"), false),
+    ];
+    for (number, (old, new, is_valid)) in cases.into_iter().enumerate() {
+        assert!(config.contains(old), "{old}");
+        files.push((format!("{number}.yaml"), config.replace(old, new), is_valid));
+    }
+    files.iter().for_each(|(name, text, _)| folder.write(&format!("files/{name}"), text));
+    let mut python = tool("python");
+    let report = run(python.arg(repo("tests/cli/validate.py")).arg("files").current_dir(&folder.0))
+        .success();
+    for (name, _, is_valid) in files {
+        let wanted = format!("{} files/{name} ", if is_valid { "valid" } else { "invalid" });
+        assert!(report.lines().any(|line| line.starts_with(&wanted)), "{wanted}\n{report}");
     }
 }
