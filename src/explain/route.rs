@@ -23,6 +23,8 @@ pub struct RouteView {
     pub(super) scopes: Vec<String>,
     pub(super) anonymous: bool,
     shadow: bool,
+    #[serde(skip)]
+    pub(super) hide: bool,
     /// What it does beyond its one decision, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     keys: Vec<String>,
@@ -71,6 +73,7 @@ impl RouteView {
             scopes: route.scopes.clone(),
             anonymous: route.anonymous,
             shadow: route.mode == Mode::Shadow,
+            hide: route.hide,
             keys: route_keys(route, policy),
         }
     }

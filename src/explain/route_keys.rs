@@ -40,6 +40,7 @@ pub fn route_keys(route: &Route, policy: &Policy) -> Vec<String> {
         [] => "no query".into(),
         _ => format!("query [{}]", names.join_compact(", ")),
     }));
+    keys.extend(route.hide.then(|| "hides refusals".into()));
     keys
 }
 
@@ -55,7 +56,8 @@ pub fn further_types(route: &Route) -> impl Iterator<Item = TypeIndex> {
 }
 
 fn phrases(inspection: &Inspection, policy: &Policy) -> Vec<String> {
-    let Inspection { also, change, filter, fields, carries_no_record: _, mcp } = inspection;
+    let Inspection { also, to_move: _, change, filter, fields, carries_no_record: _, mcp } =
+        inspection;
     let text = |access| access_text(access, policy, None);
     let mut keys = Vec::from_iter(also.iter().map(|access| format!("also {}", text(access))));
     keys.extend(change.as_ref().map(|change| match change {

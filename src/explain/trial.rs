@@ -4,13 +4,14 @@ use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use super::{Ask, PlanView, TrialBody, TrialError, Verdict, Who};
-use crate::engine::{self, Extras, Need, Question, Reason};
+use crate::engine::{self, Extras, Gates, Need, Question, Reason};
 use crate::gateway::{
     Caller, Content, DecisionTrace, Demand, Gateway, Refusal, Request, RequestId,
 };
 use crate::model::{Code, PermissionError, Policy, Revision, Subject, Timestamp, WorkspaceId};
 use crate::route::RouteAccess;
 use crate::telemetry::Front;
+use crate::write::{Actor, AppChange, AppOutcome, Author, User, WriteError};
 
 #[derive(Clone)]
 pub struct Trial {
@@ -43,6 +44,9 @@ impl Trial {
     }
 
     /// As [`Self::run`]. `answer` is the body with which the app says that it has succeeded.
+    ///
+    /// A change to a record is begun and then given up, so that the rules for writes judge it. So the gateway's store
+    /// must be a writable one that serves nothing else.
     pub async fn rehearse(
         &self,
         gateway: &Gateway,
@@ -52,13 +56,17 @@ impl Trial {
         let answer = answer.filter(|_| verdict.code.is_none());
         let plan = PlanView::of(&trace);
         let mut rehearsal = Rehearsal { verdict, plan, answer };
-        if let (Some(plan), Some(request), Some(answer)) =
-            (&trace.plan, self.request(gateway), &mut rehearsal.answer)
-        {
+        if let (Some(plan), Some(request)) = (&trace.plan, self.request(gateway)) {
             let subject = trace.caller.as_ref().and_then(Caller::subject);
             let passing = async {
-                rehearsal.plan.read_id(plan, answer)?;
-                gateway.filter(plan, &request, subject, answer).await
+                if let Some((planned, subject)) = plan.change.as_ref().zip(subject) {
+                    try_change(gateway, &request, subject, &planned.change).await?;
+                }
+                if let Some(answer) = &mut rehearsal.answer {
+                    rehearsal.plan.read_id(plan, answer)?;
+                    gateway.filter(plan, &request, subject, answer).await?;
+                }
+                Ok::<_, Refusal>(())
             };
             if let Err(refusal) = passing.await {
                 rehearsal.verdict = Verdict { route: rehearsal.verdict.route, ..refusal.into() };
@@ -160,6 +168,19 @@ impl Trial {
     fn client(&self) -> Option<IpAddr> {
         self.ip.map(|address| address.to_canonical())
     }
+}
+
+async fn try_change(
+    gateway: &Gateway,
+    request: &Request<'_>,
+    subject: &Subject,
+    change: &AppChange,
+) -> Result<(), WriteError> {
+    let (subject, client) = (subject.clone(), request.client);
+    let actor = Actor::User(User { subject, client, gates: Gates::Enforce, missing_scope: None });
+    let author = Author { actor, address: client, request_id: request.id.as_str().into() };
+    let pending = gateway.writer().begin(author, change.clone(), request.method.as_str()).await?;
+    gateway.writer().finish(pending, AppOutcome::Declined).await.map(drop)
 }
 
 /// A bad token refuses the request only where the pipeline would have come to read it.

@@ -161,6 +161,7 @@ fn each_change_to_what_a_route_reads_and_writes_has_its_direction() {
         ("action: read, keep", "action: write, keep", "closes", "opens"),
         ("keep: [next]", "keep: [next, total]", "opens", "closes"),
         ("items: data", "items: rows", "changes", "changes"),
+        ("query: [page]", "query: [page]\n    hide: true", "closes", "opens"),
         ("query: [page]", "query: any", "opens", "closes"),
         ("query: [page]", "query: [page, embed]", "opens", "closes"),
         (cover, "", "opens", "closes"),

@@ -195,13 +195,16 @@ fn each_effect_of_a_request_passes_when_right_and_fails_when_wrong() {
 }
 
 #[test]
-fn a_body_or_an_answer_can_refuse() {
+fn a_body_an_answer_or_the_rules_for_writes_can_refuse_and_nothing_stays_written() {
     let tests = r#"{as: bob, request: PATCH /docs/1, body: {price: 1}, expect: PERMISSION_DENIED},
         {as: bob, request: PATCH /docs/1, body: {title: a}, expect: allow},
         {as: bob, request: PATCH /docs/1, body: '{"a": 1, "a": 2}', expect: BAD_REQUEST},
+        {as: cat, request: DELETE /docs/3, expect: CONFLICT},
+        {as: ann, request: DELETE /docs/2, expect: allow},
+        {as: ann, request: GET /docs/2, expect: allow},
         {as: bob, request: GET /docs, answer: [{id: 2}], expect: UPSTREAM_UNREADABLE},
         {as: ann, request: POST /docs, body: {}, answer: {key: 7}, expect: REGISTRATION_FAILED}"#;
-    assert_has(&with_app_tests(tests).run("test").success(), &["5 passed"]);
+    assert_has(&with_app_tests(tests).run("test").success(), &["8 passed"]);
     for (test, words) in [
         ("{request: GET /docs, expect: allow, gets: []}", "needs the app's `answer`"),
         ("{request: GET /docs, expect: TOKEN_MISSING, tools: []}", "`tools` needs expect: allow"),

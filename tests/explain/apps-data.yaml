@@ -7,4 +7,6 @@ resources:
   folder/bob: {workspace: acme, owners: [user:bob]}
   folder/vault: {workspace: bank, owners: [user:ann]}
   document/1: {workspace: acme, owners: [user:ann], grants: {user:bob: {allow: [write]}}}
+  document/3: {workspace: acme, owners: [user:cat]}
+  document/4: {workspace: acme, parent: document/3}
   document/2: {workspace: acme, owners: [user:ann]}

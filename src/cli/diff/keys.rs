@@ -14,6 +14,7 @@ use crate::route::{Matched, RecordChange, ResourceTemplate, RouteAccess};
 pub struct Keys<'a> {
     /// `None`: any.
     query: Option<BTreeSet<&'a Name>>,
+    hide: bool,
     also: Vec<Need<'a>>,
     registers: Option<Registers<'a>>,
     /// With whether it takes all that lies below.
@@ -49,7 +50,7 @@ impl<'a> Keys<'a> {
     pub fn of(policy: &'a Policy, matched: &Matched<'a>, method: &Method) -> Self {
         let route = matched.route;
         let query = route.query.as_ref().map(BTreeSet::from_iter);
-        let mut keys = Self { query, ..Self::default() };
+        let mut keys = Self { query, hide: route.hide, ..Self::default() };
         let Some(inspection) = &route.inspection else { return keys };
         let needs = |all: &'a [RouteAccess]| {
             Vec::from_iter(all.iter().map(|it| Need::of(it, policy, matched)))
@@ -131,6 +132,7 @@ impl<'a> Keys<'a> {
             fields.into_iter().map(|it| limit(self.fields.get(it), new.fields.get(it), need));
         let effects = [
             limit(self.query.as_ref(), new.query.as_ref(), accepted),
+            switch(!self.hide, !new.hide),
             required(&self.also, &new.also, policy),
             // It makes the caller an owner.
             gift(self.registers.as_ref(), new.registers.as_ref(), |old, new| {

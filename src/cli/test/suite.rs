@@ -1,5 +1,6 @@
 //! Running one test file.
 
+use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 
 use indicatif::ProgressBar;
@@ -14,7 +15,8 @@ use crate::config::{self, Problem, Problems};
 use crate::model::{Data, Policy};
 use crate::route::{Route, Shape};
 use crate::server;
-use crate::store::Store;
+use crate::settings::StoreSettings;
+use crate::store::{Mode, Store};
 
 #[derive(Default, Serialize)]
 pub struct Suite {
@@ -77,15 +79,29 @@ impl Suite {
         }
         progress.inc_length(cases.len() as u64);
         let running = async {
-            let gateway = server::offline(config, Store::in_memory(data).await?, Clock::default())?;
+            let writes = config.router.routes().iter().any(Route::changes_records);
+            let folder = writes.then(tempfile::tempdir).transpose()?;
+            let store = match &folder {
+                Some(folder) => writable_store(folder.path(), data).await?,
+                None => Store::in_memory(data).await?,
+            };
+            let gateway = server::offline(config, store, Clock::default())?;
             for case in cases {
                 self.tests.push(case.run(&gateway).await?);
                 progress.inc(1);
             }
+            gateway.store.close().await;
             anyhow::Ok(())
         };
         Ok(running.await.map_err(|error| Problem::in_file(path, format_args!("{error:#}")))?)
     }
+}
+
+/// The rules for writes run only on such a store.
+async fn writable_store(folder: &Path, data: Data) -> anyhow::Result<Store> {
+    let store = Store::open(&StoreSettings::Sqlite(folder.join("test.db"))).await?;
+    store.import(data.into_entries().map(Ok::<_, Infallible>), Mode::Replace).await?;
+    Ok(store)
 }
 
 fn data(root: &Node, policy: &Policy) -> Result<Data, Problems> {

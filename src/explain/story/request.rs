@@ -45,6 +45,9 @@ pub(super) fn route(explanation: &Explanation, deciding: Stage) -> Step {
             format!("the route does not list {}", list(unlisted_parameters)),
         );
     }
+    if route.hide && explanation.status == Some(403) {
+        step.add("hides", Mark::Note, "the client is told 404 NOT_FOUND");
+    }
     if deciding == Stage::Route {
         step.add("answer", Mark::of(explanation.allowed), &verdict.detail);
     }
