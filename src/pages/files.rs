@@ -4,11 +4,10 @@ use http::HeaderValue;
 
 use super::{HTML, response};
 
-/// Trusted Types make the browser refuse any text as markup, should a script ever offer some. Signing out is a form
-/// whose answer can redirect to the provider, which `form-action` would block.
+/// Trusted Types make the browser refuse any text as markup, should a script ever offer some.
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
-    img-src 'self'; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'; \
-    require-trusted-types-for 'script'; trusted-types 'none'";
+    img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'self'; \
+    frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
 
 const SHELL: &str = include_str!("browser/shell.html");
 
@@ -19,7 +18,10 @@ macro_rules! assets {
 }
 
 const ASSETS: &[(&str, &str)] = assets! {
-    "../api/console/page": "base.css" "icon.svg";
+    "../api/console/page": "base.css" "dom.js" "icon.svg";
+    "browser": "pages.css" "api.js" "forms.js" "lists.js" "view.js" "words.js";
+    "browser": "share.js" "access.js" "grants.js" "share-form.js" "terms.js";
+    "browser": "admin.js" "audit.js" "members.js" "roles.js" "security.js" "teams.js" "workspaces.js";
 };
 
 /// `path` is what follows `/.doorward/`, without the query.

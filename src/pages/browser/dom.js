@@ -1,0 +1,1 @@
+../../api/console/page/dom.js
