@@ -12,6 +12,7 @@ use super::error::ApiError;
 use super::refusal_log::CallLog;
 use crate::engine::Gates;
 use crate::front::Peer;
+use crate::front::login::SessionCall;
 use crate::gateway::{Gateway, Live, RequestId, client_address, min_revision};
 use crate::model::{Code, Revision, Wanted, WorkspaceId};
 use crate::settings::{ServiceKey, TokenSource};
@@ -45,6 +46,9 @@ impl FromRequestParts<Live> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, live: &Live) -> Result<Self, ApiError> {
         let gateway = live.load_full();
+        if let Some(call) = parts.extensions.get::<SessionCall>() {
+            return Box::pin(Self::of_session(gateway, parts, call)).await;
+        }
         let (headers, settings) = (&parts.headers, &gateway.config.settings);
         let bearer = token::find(&[TokenSource::Bearer], headers, None)
             .map_err(|_| ApiError::bad_request("the request has two Authorization headers"))?;
@@ -82,6 +86,25 @@ impl FromRequestParts<Live> for Caller {
 }
 
 impl Caller {
+    /// The call came through a listener for browsers, so no service key counts.
+    async fn of_session(
+        gateway: Arc<Gateway>,
+        parts: &Parts,
+        call: &SessionCall,
+    ) -> Result<Self, ApiError> {
+        CallLog::note_user(parts, &call.user);
+        let caller = Self {
+            gateway,
+            key: None,
+            user: Some(Arc::clone(&call.user)),
+            address: call.client,
+            client: call.client,
+            request_id: call.request_id.clone(),
+            min_revision: min_revision(&parts.headers)?,
+        };
+        caller.admit(&call.user).await.map(|()| caller)
+    }
+
     pub fn key(&self) -> Option<&ServiceKey> {
         self.gateway.config.settings.service_keys.get(self.key?)
     }

@@ -11,6 +11,7 @@ use http::{HeaderValue, Method, Uri, header};
 
 use super::error::ApiError;
 use crate::front::Peer;
+use crate::front::login::SessionCall;
 use crate::gateway::{RequestId, client_address};
 use crate::model::{Code, Name};
 use crate::settings::{LogDecisions, Settings};
@@ -45,6 +46,7 @@ impl CallLog {
         let client = (request.extensions().get::<Peer>()).and_then(|peer| {
             client_address(peer.address, false, headers, &settings.trusted_proxies)
         });
+        let client = request.extensions().get().map_or(client, |call: &SessionCall| call.client);
         let (method, uri) = (request.method().clone(), request.uri().clone());
         Some(Self { method, uri, host: headers.get(header::HOST).cloned(), client, credentials })
     }

@@ -226,6 +226,16 @@ impl L1 {
         Key::named_by(key).is_none_or(|key| self.last_changed.is_after(self.hash(key), revision.0))
     }
 
+    /// The hash under which the log's changes of a principal are recorded.
+    pub fn hash_of_principal(&self, principal: &Principal) -> u64 {
+        self.hash(Key::Principal(principal))
+    }
+
+    /// As [`Self::changed_after`], for a hash.
+    pub fn hash_changed_after(&self, hash: u64, revision: u64) -> bool {
+        self.last_changed.is_after(hash, revision)
+    }
+
     /// Says that all changes up to `revision` are recorded, and that it was the newest at `moment` or later.
     pub fn publish(&self, revision: Revision, moment: Moment) {
         self.applied.store(revision.0, Ordering::Release);

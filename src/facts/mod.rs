@@ -12,6 +12,7 @@ mod load;
 mod pace;
 mod page;
 mod redis;
+mod sessions;
 mod stats;
 mod stopwatch;
 #[cfg(test)]
@@ -30,6 +31,7 @@ use tokio_util::task::AbortOnDropHandle;
 use self::follow::History;
 use self::l1::L1;
 use self::redis::Redis;
+pub use self::sessions::SessionRead;
 use self::stats::Counters;
 pub use self::stats::Stats;
 use self::stopwatch::{Moment, Stopwatch, nanoseconds};

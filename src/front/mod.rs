@@ -5,6 +5,7 @@ mod body;
 pub mod forward_auth;
 mod grpc_status;
 mod interim;
+pub mod login;
 mod problem;
 mod proxy;
 

@@ -5,7 +5,10 @@ use http::header::{self, HeaderMap, HeaderValue};
 
 use super::Request;
 
-fn listed_origin<'a>(headers: &'a HeaderMap, origins: &[String]) -> Option<&'a HeaderValue> {
+pub(super) fn listed_origin<'a>(
+    headers: &'a HeaderMap,
+    origins: &[String],
+) -> Option<&'a HeaderValue> {
     if origins.is_empty() {
         return None;
     }

@@ -28,6 +28,8 @@ pub struct Lease {
     live: Live,
     /// The token with which the request was allowed.
     token: Option<Arc<Verified>>,
+    /// It was allowed with a browser's session instead, and ends with that.
+    has_session: bool,
     front: Front,
     id: RequestId,
     method: Method,
@@ -45,12 +47,14 @@ impl Lease {
     pub fn new(live: &Live, request: &Request<'_>, admission: &Admission<'_>) -> Self {
         let mut headers = request.headers.clone();
         headers.remove(super::MIN_REVISION);
+        let user = match admission.caller() {
+            Some(Caller::Token(user)) => Some(user),
+            _ => None,
+        };
         Self {
             live: Live::clone(live),
-            token: match admission.caller() {
-                Some(Caller::Token(token)) => Some(Arc::clone(token)),
-                _ => None,
-            },
+            token: user.filter(|user| !user.is_session()).cloned(),
+            has_session: user.is_some_and(|user| user.is_session()),
             front: request.front,
             id: request.id.clone(),
             method: request.method.clone(),
@@ -114,6 +118,11 @@ impl Lease {
         let mut trace =
             DecisionTrace { caller: expired_token.map(Caller::Token), ..DecisionTrace::default() };
         let mut outcome = gateway.decide(&request, &mut trace).await;
+        // A route that is open to all would let it go on, though the app still takes it for that user's.
+        if self.has_session && matches!(trace.caller, Some(Caller::Nobody)) {
+            outcome =
+                Err(Refusal::because(Code::TokenMissing, "no_token", "the session has ended"));
+        }
         if outcome.is_ok() && trace.plan.as_ref().is_some_and(|plan| plan.edits_answer()) {
             let cause = "the stream's answer would now have to be filtered";
             outcome = Err(Refusal::because(Code::PermissionDenied, "guarded_field", cause));

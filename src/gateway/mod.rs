@@ -5,6 +5,7 @@ mod assertion;
 mod caller;
 mod client;
 pub mod cors;
+pub mod cross_site;
 mod demand;
 pub mod identity;
 mod inspect;
@@ -36,6 +37,7 @@ pub use request::{Content, MIN_REVISION, REQUEST_ID, Request, RequestId, min_rev
 use crate::clock::Clock;
 use crate::config::Config;
 use crate::facts::FactCache;
+use crate::login::BrowserLogin;
 use crate::model::Code;
 use crate::store::Store;
 use crate::telemetry::{Front, Telemetry, Tracer};
@@ -48,6 +50,7 @@ use crate::write::Backlog;
 pub struct Gateway {
     pub config: Config,
     pub verifier: Verifier,
+    pub login: Option<Arc<BrowserLogin>>,
     /// For each of the configuration's upstreams that speaks TLS.
     pub upstream_tls: Vec<Option<rustls::ClientConfig>>,
     pub signer: Option<Signer>,

@@ -1,12 +1,14 @@
 //! The steps of a decision, in order.
 
 use super::identity::Identity;
-use super::{Caller, Cause, Content, Demand, Gateway, Plan, Refusal, Request, cors, query};
+use super::{
+    Caller, Cause, Content, Demand, Gateway, Plan, Refusal, Request, cors, cross_site, query,
+};
 use crate::engine::{self, Permit, Question, Reason};
 use crate::facts::FactsError;
 use crate::model::{Code, Facts, Revision, Subject, Timestamp};
 use crate::route::{Matched, RouteAccess};
-use crate::settings::Mode;
+use crate::settings::{LOGIN_PREFIX, Mode};
 use crate::telemetry::Front;
 use crate::token;
 
@@ -68,6 +70,18 @@ impl Gateway {
             ));
         }
         let path = request.path();
+        if let Some(login) = &settings.login {
+            if path.starts_with(LOGIN_PREFIX) {
+                return Err(Refusal::bad_request(
+                    "the front proxy must pass the paths under /.doorward/ on to Doorward, without a check",
+                ));
+            }
+            if login.is_only_for_pages(request.host) {
+                trace.beside_enforced_route = true;
+                let cause = "the host of login.pages_url serves nothing of the app";
+                return Err(Refusal::because(Code::NoRoute, "no_route", cause));
+            }
+        }
         if let Some(method) = cors::preflight_method(request, &settings.cors_origins)
             && let Some(matched) = router.find(request.host, &method, path)?
             && !matches!(matched.route.access, RouteAccess::Deny)
@@ -179,13 +193,20 @@ impl Gateway {
         Ok(facts)
     }
 
-    pub(super) async fn identify(&self, request: &Request<'_>) -> Result<Caller, Refusal> {
+    /// A token always wins over a session's cookie.
+    pub async fn identify(&self, request: &Request<'_>) -> Result<Caller, Refusal> {
         let found =
             token::find(&self.config.settings.tokens.from, request.headers, request.query());
-        match found.map_err(|error| Refusal::bad_request(error.to_string()))? {
-            Some(text) => Ok(Caller::Token(self.verifier.verify(&text).await?)),
-            None => Ok(Caller::Nobody),
+        if let Some(text) = found.map_err(|error| Refusal::bad_request(error.to_string()))? {
+            return Ok(Caller::Token(self.verifier.verify(&text).await?));
         }
+        let Some(login) = &self.login else { return Ok(Caller::Nobody) };
+        let Some(site) = login.settings.site(request.host) else { return Ok(Caller::Nobody) };
+        let Some(user) = login.user(site, request.headers).await? else {
+            return Ok(Caller::Nobody);
+        };
+        cross_site::check(request, site, &self.config.settings.cors_origins)?;
+        Ok(Caller::Token(user))
     }
 
     /// Whether shadow mode lets the request through all the same.

@@ -7,6 +7,7 @@ use http::StatusCode;
 
 use crate::engine::Reason;
 use crate::facts::FactsError;
+use crate::login::SessionError;
 use crate::model::Code;
 use crate::route::{BadRequest, Route};
 use crate::token::TokenError;
@@ -50,6 +51,11 @@ impl Refusal {
         Self::because(Code::ProxyRequired, "proxy_required", cause)
     }
 
+    pub fn untrusted_proxy() -> Self {
+        let cause = "the caller is not in allow_from or trusted_proxies";
+        Self::because(Code::UntrustedProxy, "untrusted_proxy", cause)
+    }
+
     pub fn unreadable_answer(cause: impl fmt::Display) -> Self {
         let text = format!("the app's answer cannot be read: {cause}");
         Self::because(Code::UpstreamUnreadable, "upstream", text)
@@ -86,6 +92,7 @@ impl Refusal {
             Code::NotWorkspaceMember => "you are not a member of this workspace",
             Code::SsoRequired => "this workspace requires a login by SSO",
             Code::IpNotWhitelisted => "this workspace cannot be reached from your address",
+            Code::CrossSiteRequest => "with a session, this must come from a page of this origin",
             Code::NoRoute => "no route matches this request",
             Code::UntrustedProxy => "this address may not ask for checks",
             Code::ProxyRequired => "this route works only through Doorward's own proxy",
@@ -135,6 +142,15 @@ impl From<TokenError> for Refusal {
         let kind =
             if error.code() == Code::AuthzUnavailable { "keys_unavailable" } else { "bad_token" };
         Self::because(error.code(), kind, error.to_string())
+    }
+}
+
+impl From<SessionError> for Refusal {
+    fn from(error: SessionError) -> Self {
+        match error {
+            SessionError::Facts(error) => error.into(),
+            _ => Self::because(Code::AuthzUnavailable, "session_unavailable", error.to_string()),
+        }
     }
 }
 

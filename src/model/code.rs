@@ -43,6 +43,7 @@ codes! {
     SsoRequired "SSO_REQUIRED" FORBIDDEN,
     IpNotWhitelisted "IP_NOT_WHITELISTED" FORBIDDEN,
     InsufficientScope "INSUFFICIENT_SCOPE" FORBIDDEN,
+    CrossSiteRequest "CROSS_SITE_REQUEST" FORBIDDEN,
     NoRoute "NO_ROUTE" FORBIDDEN,
     UntrustedProxy "UNTRUSTED_PROXY" FORBIDDEN,
     ProxyRequired "PROXY_REQUIRED" FORBIDDEN,

@@ -1,4 +1,4 @@
-//! The write path's background work: the audit queue, retention, mail, and records that need repair.
+//! Background work: the audit queue, retention, mail, records that need repair, and expired sessions.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,6 +7,7 @@ use futures_util::future::{OptionFuture, join};
 use tokio::time::{sleep, timeout};
 
 use crate::gateway::Live;
+use crate::login::BrowserLogin;
 use crate::route::Route;
 use crate::telemetry::Tracer;
 
@@ -27,7 +28,8 @@ pub(super) async fn run(live: &Live) {
         trim_audit(live),
         send_mail(live),
         retry_writes(live),
-        count_repairs(live)
+        count_repairs(live),
+        sweep_sessions(live)
     );
 }
 
@@ -96,5 +98,20 @@ async fn count_repairs(live: &Live) {
         }
         drop(gateway);
         sleep(COUNT_REPAIRS_EVERY).await;
+    }
+}
+
+async fn sweep_sessions(live: &Live) {
+    loop {
+        let login = live.load().login.clone();
+        if let Some(login) = &login
+            && let Err(error) = login.sweep().await
+            && !error.lacks_privilege()
+        {
+            tracing::warn!(%error, "cannot delete expired sessions");
+        }
+        let pause = BrowserLogin::sweep_interval(login.as_deref());
+        drop(login);
+        sleep(pause).await;
     }
 }

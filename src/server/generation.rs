@@ -10,6 +10,7 @@ use crate::clock::Clock;
 use crate::config::{self, Config};
 use crate::facts::FactCache;
 use crate::gateway::Gateway;
+use crate::login::BrowserLogin;
 use crate::model::Data;
 use crate::settings::{CacheSettings, Protocol, Settings, StoreSettings};
 use crate::store::Store;
@@ -68,7 +69,8 @@ impl Generation {
             &settings.tokens,
             clock.clone(),
             previous.map(|it| &it.verifier),
-        )?;
+        )?
+        .beside(settings.login.as_ref());
         let signed_before = previous.and_then(|previous| previous.signer.as_ref());
         let signer = settings
             .assertion
@@ -93,9 +95,12 @@ impl Generation {
         };
         let telemetry =
             previous.map(|previous| Arc::clone(&previous.telemetry)).unwrap_or_default();
+        let earlier = previous.and_then(|previous| previous.login.as_deref());
+        let login = BrowserLogin::start(settings, &verifier, (&store, &facts), clock, earlier);
         let gateway = Gateway {
             config,
             verifier,
+            login,
             upstream_tls,
             signer,
             tracer,
@@ -115,11 +120,13 @@ impl Generation {
 /// has issuers.
 pub fn offline(config: Config, store: Store, clock: Clock) -> anyhow::Result<Gateway> {
     let settings = &config.settings;
-    let verifier = Verifier::start(&settings.issuers, &settings.tokens, clock.clone(), None)?;
+    let verifier = Verifier::start(&settings.issuers, &settings.tokens, clock.clone(), None)?
+        .beside(settings.login.as_ref());
     let (store, facts) = cached(store, &CacheSettings::default());
     Ok(Gateway {
         config,
         verifier,
+        login: None,
         upstream_tls: Vec::new(),
         signer: None,
         tracer: None,

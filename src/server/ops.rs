@@ -7,6 +7,7 @@ use http::{HeaderValue, StatusCode, header};
 use super::state::State;
 use crate::front::{Body, Response};
 use crate::gateway::Gateway;
+use crate::login::BrowserLogin;
 use crate::telemetry::{Sample, dropped_log_lines};
 use crate::token::Verifier;
 
@@ -87,6 +88,7 @@ fn samples(state: &State, gateway: &Gateway) -> Vec<Sample> {
         ),
     ];
     samples.extend(gateway.backlog.repair_samples());
+    samples.extend(BrowserLogin::samples(gateway.login.as_deref()));
     samples.extend(token_samples(&gateway.verifier));
     samples.extend(super::fact_samples::of_facts(&gateway.facts));
     samples

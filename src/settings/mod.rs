@@ -2,6 +2,7 @@
 
 mod issuer;
 mod listen;
+mod login;
 mod outbound_proxy;
 mod refusal_body;
 mod smtp;
@@ -21,6 +22,7 @@ pub use issuer::{
     ClaimNames, EmailTrust, Introspection, Issuer, KeySource, ListClaim, TokenSettings, TokenSource,
 };
 pub use listen::{KeyPair, Listen, Listener, ServerTls, TrustedProxies};
+pub use login::{LOGIN_PREFIX, LoginSettings, SESSION_COOKIES, Site};
 pub use outbound_proxy::{OutboundProxy, ProxyServer};
 pub use refusal_body::RefusalBody;
 pub use smtp::{Smtp, SmtpServer, SmtpTls};
@@ -40,6 +42,7 @@ pub struct Settings {
     pub trusted_proxies: TrustedProxies,
     pub issuers: Vec<Issuer>,
     pub tokens: TokenSettings,
+    pub login: Option<LoginSettings>,
     /// `headers`: claims that the app receives, each as a header.
     pub claim_headers: Vec<(HeaderName, String)>,
     pub assertion: Option<Assertion>,

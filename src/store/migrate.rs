@@ -33,7 +33,13 @@ const MIGRATIONS: [Migration; SCHEMA_VERSION as usize] = [
         common: include_str!("migrations/0002/columns.sql"),
         postgres: include_str!("migrations/0002/postgres.sql"),
     },
-    Migration { common: include_str!("migrations/0003/states.sql"), postgres: "" },
+    Migration {
+        common: concat!(
+            include_str!("migrations/0003/states.sql"),
+            include_str!("migrations/0003/sessions.sql")
+        ),
+        postgres: "",
+    },
 ];
 
 /// The advisory lock under which PostgreSQL is migrated. Any number does that other programs do not use.

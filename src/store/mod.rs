@@ -19,6 +19,7 @@ mod migrate;
 mod outbox;
 mod resource_states;
 pub mod search;
+mod sessions;
 mod snapshot;
 mod sql;
 mod state;
@@ -47,6 +48,7 @@ pub use self::lists::{GrantFilter, Listing};
 pub use self::load::Loaded;
 pub use self::log::{LoggedEvents, LoggedKeys, News};
 pub use self::migrate::Schema;
+pub use self::sessions::{SessionsToEnd, StoredSession};
 pub use self::snapshot::Snapshot;
 pub use self::state::{
     Difference, Draft, Edit, Lineage, MAX_DESCENDANTS, Member, PlacedGrant, Read, Reads, State,

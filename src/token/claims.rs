@@ -19,6 +19,9 @@ use crate::settings::{ClaimNames, Issuer};
 /// The claims in which issuers name the client that asked for a token.
 const CLIENT_CLAIMS: [&str; 5] = ["client_id", "clientId", "azp", "cid", "appid"];
 
+/// With the client's, these are required to tell access tokens from ID tokens, so a session needs none of them.
+const ACCESS_TOKEN_CLAIMS: [&str; 3] = ["azpacr", "appidacr", "scp"];
+
 pub(super) struct ClaimRules {
     pub issuer: Arc<Issuer>,
     /// Other issuers' prefixes that start with this issuer's. An id from this issuer could otherwise pose as one of
@@ -26,7 +29,7 @@ pub(super) struct ClaimRules {
     foreign_prefixes: Vec<String>,
     /// How the ids from each later claim of a `claims.subject` start, for all issuers that share this one's prefix.
     subject_marks: Vec<String>,
-    leeway: Duration,
+    pub leeway: Duration,
 }
 
 impl ClaimRules {
@@ -65,20 +68,51 @@ impl ClaimRules {
                 TokenError::Audience
             });
         }
-        let expires_at = time(&claims, "exp")?.ok_or_else(|| missing("exp"))? + self.leeway;
+        let expires_at = self.check_times(&claims, now)?;
+        kind::check_claims(&claims)?;
+        require(&claims, issuer.required_claims.iter())?;
+        // Entra calls the token's id `uti`.
+        let id = text(&claims, "jti")?.or(text(&claims, "uti")?).map(Name::from);
+        let origin = Origin::Token { issued_at: time(&claims, "iat")?, id };
+        Ok((self.subject(claims, origin)?, expires_at))
+    }
+
+    /// The subject of a session. It counts as issued at the sign-in, whichever ID token its claims are from.
+    pub fn accept_session(
+        &self,
+        claims: Attributes,
+        signed_in_at: Timestamp,
+    ) -> Result<Subject, TokenError> {
+        let applies =
+            |name: &&String| !CLIENT_CLAIMS.iter().chain(&ACCESS_TOKEN_CLAIMS).any(|it| it == name);
+        // A later claim of `claims.subject` may name the client, which is the same for all who sign in.
+        let required = self.issuer.required_claims.iter().filter(applies);
+        require(&claims, required.chain([&self.issuer.claims.subject]))?;
+        self.subject(claims, Origin::Token { issued_at: Some(signed_in_at), id: None })
+    }
+
+    /// Returns the time at which the token expires.
+    pub fn check_times(
+        &self,
+        claims: &Attributes,
+        now: Timestamp,
+    ) -> Result<Timestamp, TokenError> {
+        let expires_at = time(claims, "exp")?.ok_or_else(|| missing("exp"))? + self.leeway;
         if now >= expires_at {
             return Err(TokenError::Expired);
         }
         // An `iat` in the future would outlive a revocation of all earlier tokens.
-        let issued_at = time(&claims, "iat")?;
-        if issued_at.max(time(&claims, "nbf")?).is_some_and(|start| start > now + self.leeway) {
+        if time(claims, "iat")?
+            .max(time(claims, "nbf")?)
+            .is_some_and(|start| start > now + self.leeway)
+        {
             return Err(TokenError::Early);
         }
-        kind::check_claims(&claims)?;
-        let is_absent = |name: &&String| claim(&claims, name).is_none_or(|value| value == "");
-        if let Some(name) = issuer.required_claims.iter().find(is_absent) {
-            return Err(missing(name));
-        }
+        Ok(expires_at)
+    }
+
+    fn subject(&self, claims: Attributes, origin: Origin) -> Result<Subject, TokenError> {
+        let names = &self.issuer.claims;
         let principal = self.principal(&claims)?;
         let workspace = self.workspace(&claims)?;
         let roles = match (&names.roles, &workspace) {
@@ -87,19 +121,16 @@ impl ClaimRules {
             }
             _ => Vec::new(),
         };
-        // Entra calls the token's id `uti`.
-        let token_id = text(&claims, "jti")?.or(text(&claims, "uti")?).map(Name::from);
-        let subject = Subject {
+        Ok(Subject {
             principal,
             email: text(&claims, &names.email)?.filter(|email| !email.is_empty()).map(String::from),
             groups: self.groups(&claims)?,
             workspace,
             roles,
             login: self.login(&claims),
-            origin: Origin::Token { issued_at, id: token_id },
+            origin,
             claims,
-        };
-        Ok((subject, expires_at))
+        })
     }
 
     /// The id from the first subject claim that the token has. One from a later claim starts with that claim's name,
@@ -198,6 +229,24 @@ impl ClaimRules {
     }
 }
 
+fn require<'a>(
+    claims: &Attributes,
+    mut names: impl Iterator<Item = &'a String>,
+) -> Result<(), TokenError> {
+    let is_absent = |name: &&String| claim(claims, name).is_none_or(|value| value == "");
+    names.find(is_absent).map_or(Ok(()), |name| Err(missing(name)))
+}
+
+/// Whether this could be an ID token of the client: it is addressed to that client, and no other asked for it.
+pub(super) fn is_id_token_of(client_id: &str, claims: &Attributes) -> bool {
+    let is_addressed = claims.get("aud").is_some_and(|aud| {
+        items(aud).iter().any(|it| claim_text(it).is_some_and(|it| it == client_id))
+    });
+    let mut askers =
+        CLIENT_CLAIMS.iter().filter_map(|name| claim_text(claims.get(*name)?)).peekable();
+    is_addressed && (askers.peek().is_none() || askers.any(|asker| asker == client_id))
+}
+
 /// Cognito and Apple write booleans as text.
 pub(super) fn is_true(value: &Value) -> bool {
     value == true || value == "true"
@@ -215,22 +264,28 @@ fn path_is_blocked(claims: &Attributes, name: &str) -> bool {
     parents.any(|parent| !parent.is_object()) && claim(claims, name).is_none()
 }
 
-fn text<'a>(claims: &'a Attributes, name: &str) -> Result<Option<Cow<'a, str>>, TokenError> {
+pub(super) fn text<'a>(
+    claims: &'a Attributes,
+    name: &str,
+) -> Result<Option<Cow<'a, str>>, TokenError> {
     claim(claims, name).map(|value| claim_text(value).ok_or_else(|| bad(name))).transpose()
 }
 
-fn list<'a>(claims: &'a Attributes, name: &str) -> Result<Vec<Cow<'a, str>>, TokenError> {
+pub(super) fn list<'a>(
+    claims: &'a Attributes,
+    name: &str,
+) -> Result<Vec<Cow<'a, str>>, TokenError> {
     let items = claim(claims, name).map(items).unwrap_or_default();
     items.iter().map(|item| claim_text(item).ok_or_else(|| bad(name))).collect()
 }
 
-fn time(claims: &Attributes, name: &str) -> Result<Option<Timestamp>, TokenError> {
+pub(super) fn time(claims: &Attributes, name: &str) -> Result<Option<Timestamp>, TokenError> {
     let seconds =
         claims.get(name).map(|value| value.as_f64().ok_or_else(|| bad(name))).transpose()?;
     Ok(seconds.map(|seconds| Timestamp::from_millis((seconds * 1000.0) as i64)))
 }
 
-fn missing(name: &str) -> TokenError {
+pub(super) fn missing(name: &str) -> TokenError {
     TokenError::MissingClaim(name.into())
 }
 

@@ -62,12 +62,24 @@ pub fn holds_token(cookie: &[u8], name: &str) -> bool {
 }
 
 /// Cookies are read as bytes, since other cookies in the header need not be UTF-8.
-fn cookies(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+#[inline]
+pub fn cookies(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     let lines = headers.get_all(COOKIE).into_iter();
     lines
-        .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
+        .flat_map(|line| split_at_semicolons(line.as_bytes()))
         .map(<[u8]>::trim_ascii)
         .filter(|it| !it.is_empty())
+}
+
+#[inline]
+fn split_at_semicolons(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut rest = Some(line);
+    std::iter::from_fn(move || {
+        let line = rest?;
+        let end = memchr::memchr(b';', line).unwrap_or(line.len());
+        rest = line.get(end + 1..);
+        line.get(..end)
+    })
 }
 
 /// A piece is named `NAME_0` or `NAME.0`.

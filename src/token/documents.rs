@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use http::header::AUTHORIZATION;
 use http::{Request, StatusCode};
 use url::Url;
@@ -69,4 +71,10 @@ pub(super) fn bearer_authorization(file: &Path) -> Result<Secret, String> {
         }
         _ => Err("`bearer_token_file` must hold one token, and nothing else".into()),
     }
+}
+
+/// The `Authorization` header of an OAuth client. Its id and secret are form-encoded first (RFC 6749, 2.3.1).
+pub fn client_authorization(id: &str, secret: &Secret) -> String {
+    let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+    format!("Basic {}", STANDARD.encode(format!("{}:{}", encode(id), encode(secret.expose()))))
 }

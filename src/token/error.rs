@@ -73,6 +73,8 @@ pub enum TokenError {
         "the issuer left the groups out of the token, since there are too many; `claims.groups: false` ignores groups"
     )]
     GroupsOverage,
+    #[error("the token is not a logout token")]
+    NoLogoutToken,
     #[error("the issuer says that the token is not active")]
     Inactive,
     #[error("the issuer calls the question about this token a bad request")]

@@ -3,8 +3,6 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
@@ -14,7 +12,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
-use super::documents::Documents;
+use super::documents::{Documents, client_authorization};
 use super::stats::Counters;
 use super::{TokenError, discovery};
 use crate::fetch::FetchError;
@@ -98,17 +96,13 @@ impl Introspector {
         self.counters.introspections.add();
         let discover = || discovery::endpoint(&self.documents, "introspection_endpoint");
         let url = self.url.get_or_try_init(discover).await?;
-        // The client id and secret are form-encoded before Basic authentication (RFC 6749, 2.3.1).
-        let encode =
-            |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
         let Introspection { client_id, client_secret, .. } = &self.settings;
-        let credentials =
-            STANDARD.encode(format!("{}:{}", encode(client_id), encode(client_secret.expose())));
         let head = Request::post(url.as_str())
-            .header(AUTHORIZATION, format!("Basic {credentials}"))
+            .header(AUTHORIZATION, client_authorization(client_id, client_secret))
             .header(CONTENT_TYPE, "application/x-www-form-urlencoded")
             .header(ACCEPT, "application/json");
-        let form = format!("token={}&token_type_hint=access_token", encode(token));
+        let token: String = form_urlencoded::byte_serialize(token.as_bytes()).collect();
+        let form = format!("token={token}&token_type_hint=access_token");
         match self.documents.client.send(head, form).await {
             Ok(body) => serde_json::from_slice(&body)
                 .map(Some)

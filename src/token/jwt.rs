@@ -46,7 +46,19 @@ struct Header {
 }
 
 impl<'a> Jwt<'a> {
+    /// Refuses a token whose header says that it is not for access.
     pub fn parse(token: &'a str) -> Result<Self, TokenError> {
+        Self::parse_if(token, kind::check_media_type)
+    }
+
+    pub fn parse_any_kind(token: &'a str) -> Result<Self, TokenError> {
+        Self::parse_if(token, |_| Ok(()))
+    }
+
+    fn parse_if(
+        token: &'a str,
+        check_media_type: fn(&str) -> Result<(), TokenError>,
+    ) -> Result<Self, TokenError> {
         let (message, signature) = token.rsplit_once('.').ok_or(TokenError::Malformed)?;
         let (header, claims) = message.split_once('.').ok_or(TokenError::Malformed)?;
         let header: Header = json(header)?;
@@ -56,7 +68,7 @@ impl<'a> Jwt<'a> {
         if header.crit.is_some() {
             return Err(TokenError::Critical);
         }
-        kind::check_media_type(&header.typ.unwrap_or_default())?;
+        check_media_type(&header.typ.unwrap_or_default())?;
         let load_balancer = header.signer.as_str().map(|arn| {
             let claims = [("iss", header.iss), ("aud", header.client), ("exp", header.exp)];
             let claims = claims.into_iter().map(|(name, value)| (name.into(), value)).collect();

@@ -31,7 +31,11 @@ pub(super) fn check_claims(claims: &Attributes) -> Result<(), TokenError> {
     }
     let says =
         |(name, kinds): &(&str, &[&str])| claims.get(*name).is_some_and(|it| is_one_of(it, kinds));
-    refuse_if(OTHER_KINDS.iter().any(says) || claim(claims, LOGOUT_EVENT).is_some())
+    refuse_if(OTHER_KINDS.iter().any(says) || is_logout(claims))
+}
+
+pub(super) fn is_logout(claims: &Attributes) -> bool {
+    claim(claims, LOGOUT_EVENT).is_some()
 }
 
 /// Issuers also introspect refresh tokens, and some leave out `token_type`. Then only `aud` identifies an access token.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::claims::is_true;
 use super::key::Key;
-use crate::model::{Subject, Timestamp, claim};
+use crate::model::{Attributes, Subject, Timestamp, claim};
 use crate::settings::{EmailTrust, Issuer};
 
 /// Only the verifier makes one.
@@ -19,12 +19,20 @@ pub struct Verified {
 
 pub(super) enum VerifiedBy {
     Signature(Arc<Key>),
-    Introspection { good_until: Timestamp },
+    Introspection {
+        good_until: Timestamp,
+    },
+    /// A browser's session, which `login` checks on each request.
+    Session,
 }
 
 impl Verified {
     pub fn subject(&self) -> &Subject {
         &self.subject
+    }
+
+    pub fn is_session(&self) -> bool {
+        matches!(self.verified_by, VerifiedBy::Session)
     }
 
     pub fn has_scope(&self, scope: &str) -> bool {
@@ -61,12 +69,23 @@ impl Verified {
         self.issuer.names.first().map_or("", String::as_str)
     }
 
+    /// An estimate of its bytes in a cache.
+    pub fn weight(&self) -> u32 {
+        const ENTRY: usize = 512;
+        let groups =
+            self.subject.groups.iter().map(|group| size_of_val(group) + group.as_str().len());
+        (ENTRY + self.text.len() + groups.sum::<usize>() + object_bytes(&self.subject.claims))
+            .try_into()
+            .unwrap_or(u32::MAX)
+    }
+
     /// Whether the token is still valid without being verified again.
     pub(super) fn holds_at(&self, now: Timestamp) -> bool {
         now < self.expires_at
             && match &self.verified_by {
                 VerifiedBy::Signature(key) => !key.is_withdrawn(),
                 VerifiedBy::Introspection { good_until } => now < *good_until,
+                VerifiedBy::Session => false,
             }
     }
 }
@@ -76,4 +95,23 @@ impl fmt::Debug for Verified {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} from {}", self.subject.principal, self.issuer())
     }
+}
+
+fn object_bytes(object: &Attributes) -> usize {
+    /// The bytes of the smallest node of a B-tree map.
+    const NODE: usize = 640;
+    NODE + object
+        .iter()
+        .map(|(name, value)| size_of_val(name) + name.len() + value_bytes(value))
+        .sum::<usize>()
+}
+
+fn value_bytes(value: &serde_json::Value) -> usize {
+    size_of_val(value)
+        + match value {
+            serde_json::Value::String(text) => text.len(),
+            serde_json::Value::Array(items) => items.iter().map(value_bytes).sum(),
+            serde_json::Value::Object(object) => object_bytes(object),
+            _ => 0,
+        }
 }

@@ -7,11 +7,12 @@ use std::time::Duration;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 
-use super::claims::ClaimRules;
+use super::claims::{ClaimRules, is_id_token_of};
 use super::documents::{Documents, bearer_authorization};
 use super::error::MAX_TOKEN_BYTES;
 use super::introspection::Introspector;
 use super::jwt::Jwt;
+use super::key::Key;
 use super::key_set::KeySet;
 use super::remote::RemoteKeys;
 use super::stats::Counters;
@@ -20,13 +21,15 @@ use super::{KeyError, Stats, TokenError, Verified, kind};
 use crate::clock::Clock;
 use crate::fetch::Client;
 use crate::model::Attributes;
-use crate::settings::{Issuer, TokenSettings};
+use crate::settings::{Issuer, LoginSettings, TokenSettings};
 use crate::util::thread_cache::ThreadCache;
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Verifier {
-    issuers: Vec<Trusted>,
+    issuers: Vec<Arc<Trusted>>,
+    /// The issuer and the client of `login`, whose ID tokens are no bearer tokens.
+    login_client: Option<(String, String)>,
     /// Holds only valid tokens, so that a flood of invalid ones evicts nothing.
     cache: Cache<Arc<str>, Arc<Verified>, foldhash::fast::RandomState>,
     thread_cache: ThreadCache<Verified>,
@@ -34,8 +37,9 @@ pub struct Verifier {
     counters: Arc<Counters>,
 }
 
-struct Trusted {
-    rules: ClaimRules,
+pub(super) struct Trusted {
+    pub rules: ClaimRules,
+    pub documents: Documents,
     keys: Keys,
     introspector: Option<Arc<Introspector>>,
 }
@@ -53,6 +57,20 @@ pub fn check(issuer: &Issuer) -> Result<(), KeyError> {
     }
     Client::new(&issuer.tls, FETCH_TIMEOUT)?;
     Ok(())
+}
+
+impl Trusted {
+    /// The issuer's key that signed `jwt`.
+    pub async fn signer(&self, jwt: &Jwt<'_>) -> Result<Arc<Key>, TokenError> {
+        let allowed = &self.rules.issuer.algorithms;
+        if !allowed.is_empty() && !allowed.contains(&jwt.algorithm) {
+            return Err(TokenError::Algorithm);
+        }
+        match &self.keys {
+            Keys::Local(keys) => keys.signer(jwt),
+            Keys::Remote(keys) => keys.signer(jwt).await,
+        }
+    }
 }
 
 impl Verifier {
@@ -75,30 +93,41 @@ impl Verifier {
             let keys = KeySet::local(&issuer)?.map(Keys::Local).unwrap_or_else(|| {
                 let known = previous.and_then(|previous| previous.fetched_for(&issuer));
                 Keys::Remote(RemoteKeys::start(
-                    documents,
+                    documents.clone(),
                     clock.clone(),
                     Arc::clone(&counters),
                     known,
                 ))
             });
-            Ok(Trusted {
+            Ok(Arc::new(Trusted {
                 rules: ClaimRules::new(issuer, issuers, settings.leeway),
+                documents,
                 keys,
                 introspector,
-            })
+            }))
         };
         let issuers = issuers.iter().map(trust).collect::<Result<_, KeyError>>()?;
         // LRU eviction: under eviction by frequency, expired tokens that were once busy would keep new ones out.
         let cache = Cache::builder()
             .eviction_policy(EvictionPolicy::lru())
             .max_capacity(settings.cache_bytes)
-            .weigher(|_, verified: &Arc<Verified>| weight(verified))
+            .weigher(|_, verified: &Arc<Verified>| verified.weight())
             .build_with_hasher(foldhash::fast::RandomState::default());
-        Ok(Self { issuers, cache, thread_cache: ThreadCache::default(), clock, counters })
+        let thread_cache = ThreadCache::default();
+        Ok(Self { issuers, login_client: None, cache, thread_cache, clock, counters })
+    }
+
+    /// From then on, the ID tokens of this login are refused.
+    pub fn beside(self, login: Option<&LoginSettings>) -> Self {
+        Self { login_client: login.map(|it| (it.issuer.clone(), it.client_id.clone())), ..self }
+    }
+
+    pub(super) fn issuer_named(&self, name: &str) -> Option<&Arc<Trusted>> {
+        self.issuers.iter().find(|it| it.rules.issuer.names.iter().any(|own| own == name))
     }
 
     fn fetched_for(&self, issuer: &Issuer) -> Option<&RemoteKeys> {
-        self.issuers.iter().find_map(|Trusted { rules, keys, .. }| match keys {
+        self.issuers.iter().map(Arc::as_ref).find_map(|Trusted { rules, keys, .. }| match keys {
             Keys::Remote(keys)
                 if rules.issuer.keys == issuer.keys
                     && rules.issuer.names.iter().any(|name| Some(name) == issuer.names.first()) =>
@@ -113,7 +142,7 @@ impl Verifier {
     /// must not take the others' users down with it. One with introspection may publish no keys.
     pub fn is_ready(&self) -> bool {
         let mut any_works = self.issuers.is_empty();
-        for Trusted { keys, introspector, .. } in &self.issuers {
+        for Trusted { keys, introspector, .. } in self.issuers.iter().map(Arc::as_ref) {
             match keys {
                 Keys::Remote(keys) if !keys.is_loaded() && !keys.is_failing() => return false,
                 Keys::Remote(keys) => any_works |= keys.is_loaded() || introspector.is_some(),
@@ -158,6 +187,12 @@ impl Verifier {
             Err(TokenError::Malformed) => self.introspect(token).await?,
             jwt => self.check_signature(jwt?).await?,
         };
+        if let Some((issuer, client_id)) = &self.login_client
+            && rules.issuer.names.contains(issuer)
+            && is_id_token_of(client_id, &claims)
+        {
+            return Err(TokenError::Kind);
+        }
         let (subject, expires_at) = rules.accept(claims, self.clock.now())?;
         let verified = Arc::new(Verified {
             text: token.into(),
@@ -174,23 +209,16 @@ impl Verifier {
         &self,
         mut jwt: Jwt<'_>,
     ) -> Result<(&ClaimRules, Attributes, VerifiedBy), TokenError> {
-        let Trusted { rules, keys, .. } = self.issuer_of(&mut jwt)?;
-        let allowed = &rules.issuer.algorithms;
-        if !allowed.is_empty() && !allowed.contains(&jwt.algorithm) {
-            return Err(TokenError::Algorithm);
-        }
-        let key = match keys {
-            Keys::Local(keys) => keys.signer(&jwt)?,
-            Keys::Remote(keys) => keys.signer(&jwt).await?,
-        };
-        Ok((rules, jwt.claims, VerifiedBy::Signature(key)))
+        let trusted = self.issuer_of(&mut jwt)?;
+        let key = trusted.signer(&jwt).await?;
+        Ok((&trusted.rules, jwt.claims, VerifiedBy::Signature(key)))
     }
 
     /// The issuer that the token names. If a load balancer signs for that issuer, its header's claims replace the
     /// payload's.
     fn issuer_of(&self, jwt: &mut Jwt<'_>) -> Result<&Trusted, TokenError> {
         let named = |claims: &Attributes| {
-            self.issuers.iter().find(|trusted| trusted.rules.names_issuer(claims))
+            self.issuers.iter().map(Arc::as_ref).find(|trusted| trusted.rules.names_issuer(claims))
         };
         if let Some(balancer) = &jwt.load_balancer
             && let Some(trusted) = named(&balancer.claims)
@@ -219,34 +247,4 @@ impl Verifier {
         kind::check_introspected(&claims, &rules.issuer)?;
         Ok((rules, claims, VerifiedBy::Introspection { good_until }))
     }
-}
-
-/// An estimate of an entry's bytes.
-fn weight(verified: &Verified) -> u32 {
-    const ENTRY: usize = 512;
-    let subject = &verified.subject;
-    let groups: usize =
-        subject.groups.iter().map(|group| size_of_val(group) + group.as_str().len()).sum();
-    (ENTRY + verified.text.len() + groups + object_bytes(&subject.claims))
-        .try_into()
-        .unwrap_or(u32::MAX)
-}
-
-fn object_bytes(object: &Attributes) -> usize {
-    /// The bytes of the smallest node of a B-tree map.
-    const NODE: usize = 640;
-    NODE + object
-        .iter()
-        .map(|(name, value)| size_of_val(name) + name.len() + value_bytes(value))
-        .sum::<usize>()
-}
-
-fn value_bytes(value: &serde_json::Value) -> usize {
-    size_of_val(value)
-        + match value {
-            serde_json::Value::String(text) => text.len(),
-            serde_json::Value::Array(items) => items.iter().map(value_bytes).sum(),
-            serde_json::Value::Object(object) => object_bytes(object),
-            _ => 0,
-        }
 }

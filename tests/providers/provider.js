@@ -35,11 +35,28 @@ const provider = new Provider(`http://127.0.0.1:${port}`, {
       redirect_uris: ["https://web.test/back"],
     },
     { client_id: "doorward", client_secret: "a secret: 100% +odd", grant_types: [], response_types: [] },
+    {
+      client_id: "gateway",
+      client_secret: "a secret: 100% +odd",
+      grant_types: ["authorization_code", "refresh_token"],
+      redirect_uris: ["https://app.test/.doorward/callback", "https://access.test/.doorward/callback"],
+      post_logout_redirect_uris: ["https://app.test/.doorward/logout"],
+      backchannel_logout_uri: "https://app.test/.doorward/backchannel-logout",
+      backchannel_logout_session_required: true,
+    },
   ],
   findAccount: (_, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
   extraTokenClaims: (_, token) => (token.accountId ? { groups: ["eng"], amr: ["saml"] } : {}),
   issueRefreshToken: () => true,
+  rotateRefreshToken: (context) => context.oidc.client.clientId === "gateway",
+  ttl: { AccessToken: (_context, _token, client) => (client.clientId === "gateway" ? 60 : 3600) },
+  // The provider calls nobody. It prints a logout token's form, for the test to deliver.
+  async fetch(_url, { body }) {
+    console.log(`sends ${body}`);
+    return new Response();
+  },
   features: {
+    backchannelLogout: { enabled: true },
     devInteractions: { enabled: false },
     clientCredentials: { enabled: true },
     introspection: { enabled: true, allowedPolicy: () => true },
@@ -66,4 +83,5 @@ provider.use(async (context, next) => {
   context.redirect(await provider.interactionResult(context.req, context.res, result));
 });
 provider.on("server_error", (_, error) => console.error(error));
+provider.on("grant.success", (context) => console.log(`granted ${context.oidc.params.grant_type}`));
 provider.listen(Number(port), "127.0.0.1", () => console.log("listening"));

@@ -44,6 +44,13 @@ impl Provider {
         process.wait_for_line("the provider listens", |line| (line == "listening").then_some(()));
     }
 
+    /// The rest of each line that it has printed with this start.
+    #[allow(dead_code, reason = "only the tests of login use it")]
+    pub fn printed(&self, start: &str) -> Vec<String> {
+        let output = self.process.as_ref().unwrap().output();
+        output.lines().filter_map(|line| line.strip_prefix(start)).map(Into::into).collect()
+    }
+
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
     }

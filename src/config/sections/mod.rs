@@ -10,6 +10,7 @@ mod inspection;
 mod issuers;
 mod keys;
 mod listen;
+mod login;
 mod mcp;
 mod operation;
 mod places;
@@ -108,6 +109,7 @@ pub struct ConfigFile {
     /// Whose tokens count.
     issuers: Vec<issuers::IssuerSection>,
     tokens: tokens::TokensSection,
+    login: Option<login::LoginSection>,
     /// Claims that the app receives: header name, then claim.
     headers: Ordered<String>,
     assertion: Option<headers::AssertionSection>,
@@ -146,7 +148,7 @@ pub(super) fn compile(
     let tokens = file.tokens.compile(root.at("tokens"), context);
     let assertion =
         file.assertion.and_then(|it| it.compile(&tokens, root.at("assertion"), context));
-    let settings = Settings {
+    let mut settings = Settings {
         listen,
         default_upstream: upstreams.default,
         upstreams: upstreams.all,
@@ -161,6 +163,7 @@ pub(super) fn compile(
             context,
         ),
         tokens,
+        login: None,
         assertion,
         store: storage::store(file.store, root.at("store"), context),
         cache: file.cache.compile(root.at("cache"), context),
@@ -180,6 +183,7 @@ pub(super) fn compile(
         bodies: file.bodies.compile(),
         refusal_body: file.refusals.compile(root.at("refusals"), context),
     };
+    settings.login = file.login.and_then(|login| login.compile(&settings, &root, context));
     let router = router?;
     scoped_ids::advise(&policy, &router, written, context);
     scoped_ids::check_claims(&policy, &router, written, context);
@@ -198,6 +202,7 @@ fn needed(root: &Node, purpose: Purpose) -> Node {
         "trusted_proxies",
         "issuers",
         "tokens",
+        "login",
         "headers",
         "assertion",
         "cache",

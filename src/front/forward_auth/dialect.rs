@@ -10,6 +10,7 @@ use super::{Check, Original};
 use crate::front::problem::trailers_only;
 use crate::front::{Body, Response, host_of, is_grpc};
 use crate::gateway::{REQUEST_ID, Refusal, RequestId, client_address, identity};
+use crate::login::cookies;
 use crate::route::is_same_host;
 use crate::telemetry::Front;
 
@@ -23,6 +24,9 @@ pub(super) enum Dialect {
 
 const FORWARDED: [&str; 3] = ["x-forwarded-method", "x-forwarded-host", "x-forwarded-uri"];
 const ORIGINAL: [&str; 2] = ["x-original-method", "x-original-url"];
+
+/// A check with this parameter gets the cookies that are meant for the app, to put in place of the client's.
+const APP_COOKIES: &str = "app_cookies";
 
 const ENVOY_PREFIX: &str = "/ext-authz";
 const ENVOY_REMOVALS: HeaderName = HeaderName::from_static("x-envoy-auth-headers-to-remove");
@@ -73,6 +77,14 @@ impl Dialect {
             headers.extend(replace);
             let names = HeaderValue::try_from(remove.join(",")).ok().filter(|it| !it.is_empty());
             headers.extend(names.map(|names| (ENVOY_REMOVALS, names)));
+        } else if check
+            .head
+            .uri
+            .query()
+            .is_some_and(|query| query.split('&').any(|it| it == APP_COOKIES))
+        {
+            let cookies = cookies::for_app(request.headers, settings.login.is_some());
+            headers.extend(cookies.map(|line| (header::COOKIE, line)));
         }
         response
     }
@@ -167,7 +179,7 @@ fn for_nginx(refusal: http::Response<String>) -> Response {
     let (mut head, document) = refusal.into_parts();
     head.headers.remove(header::CONTENT_TYPE);
     if document.len() <= MAX_NGINX_PROBLEM_BYTES
-        && let Ok(document) = HeaderValue::from_str(document.trim_end())
+        && let Ok(document) = HeaderValue::from_bytes(document.trim_end().as_bytes())
     {
         head.headers.insert(NGINX_PROBLEM, document);
     }

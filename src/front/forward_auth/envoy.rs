@@ -6,6 +6,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use crate::front::overrides_request;
 use crate::gateway::identity::{self, reads_as};
 use crate::gateway::{Refusal, Request};
+use crate::login::cookies;
 use crate::settings::{Settings, TokenSource};
 use crate::token;
 
@@ -34,8 +35,12 @@ impl<'a> Edits<'a> {
             sent.keys().filter(|name| overrides_request(name.as_str()) || is_alias(name));
         let remove = unwanted.map(HeaderName::as_str).collect();
         let mut edits = Self { remove, replace: Vec::new(), target: None };
-        if settings.tokens.withheld().next().is_some() {
+        let has_session = settings.login.is_some() && cookies::has_ours(sent);
+        if has_session || settings.tokens.withheld().next().is_some() {
             let mut kept = sent.clone();
+            if has_session {
+                cookies::strip(&mut kept);
+            }
             let query = token::strip(settings.tokens.withheld(), &mut kept, request.query());
             let gone = sent.keys().filter(|name| !kept.contains_key(*name));
             edits.remove.extend(gone.map(HeaderName::as_str));

@@ -18,7 +18,7 @@ use hyper::body::Incoming;
 
 use self::dialect::Dialect;
 use super::problem::refuse;
-use super::{Body, Peer, Response};
+use super::{Body, Peer, Response, login};
 use crate::gateway::{Admission, Content, Gateway, Refusal, Request, RequestId};
 use crate::model::Code;
 use crate::telemetry::Front;
@@ -73,8 +73,7 @@ impl<'a> Check<'a> {
         if self.gateway.config.settings.listen.forward_auth_callers.contains(self.peer.address) {
             return Ok(());
         }
-        let cause = "the caller is not in allow_from or trusted_proxies";
-        Err(Refusal::because(Code::UntrustedProxy, "untrusted_proxy", cause))
+        Err(Refusal::untrusted_proxy())
     }
 
     async fn decide(
@@ -96,8 +95,25 @@ impl<'a> Check<'a> {
         };
         match self.gateway.check(&request).await {
             Ok(admission) => Ok((request, admission)),
+            Err(refusal) if self.gateway.login.is_some() => {
+                Err(Box::pin(self.refuse_under_login(&request, &refusal)).await.into())
+            }
             Err(refusal) => Err(refuse(&refusal, &request, &self.gateway.config.settings).into()),
         }
+    }
+
+    /// The request may be a browser's navigation.
+    async fn refuse_under_login(
+        self,
+        request: &Request<'_>,
+        refusal: &Refusal,
+    ) -> http::Response<String> {
+        let mut problem = refuse(refusal, request, &self.gateway.config.settings);
+        if Dialect::of(self.head.uri.path()) == Some(Dialect::Nginx) {
+            login::for_nginx(self.gateway, request, refusal, &mut problem);
+            return problem;
+        }
+        login::for_navigation(self.gateway, request, refusal).await.unwrap_or(problem)
     }
 
     /// Refuses a check whose original request could not be read. The log then describes the check itself.

@@ -16,7 +16,7 @@ use crate::gateway::identity::{self, reads_as};
 use crate::gateway::{FORWARDED_FOR, REQUEST_ID, Refusal, RequestId};
 use crate::route::Route;
 use crate::settings::Protocol;
-use crate::token;
+use crate::{login, token};
 
 const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const FORWARDED_PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
@@ -70,6 +70,9 @@ pub(super) fn to_app(
     {
         let separator = if query.is_empty() { "" } else { "?" };
         target = format!("{}{separator}{query}", request.path()).parse().map_err(malformed)?;
+    }
+    if settings.login.is_some() {
+        login::cookies::strip(&mut headers);
     }
     if let Some(route) = exchange.admission.route()
         && let Some(prefix) = &route.strip_prefix

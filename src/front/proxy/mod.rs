@@ -29,8 +29,9 @@ pub use http2::LocalExecutor;
 
 use self::exchange::Generation;
 use self::upload::ClientBody;
+use super::login::for_navigation;
 use super::problem::refuse_directly;
-use super::{Peer, Response, host_of, single_header};
+use super::{Body, Peer, Response, host_of, single_header};
 use crate::gateway::{Live, Refusal, RequestId};
 use crate::model::Code;
 
@@ -96,17 +97,26 @@ impl Proxy {
             };
             generation.exchange(&request, head, peer, admission)?.forward(body, upgrade).await
         };
-        answer.await.unwrap_or_else(|refusal| {
-            let mut response = refuse_directly(&refusal, &request, &gateway.config.settings);
-            if generation.serves_mcp {
-                inspect::point_to_metadata(&mut response, &generation, &request, peer);
-            }
-            // The body is left unread, so a pool must not send another request after it.
-            if has_body {
-                close_after(response.headers_mut(), head.version);
-            }
-            response
-        })
+        let refusal = match answer.await {
+            Ok(response) => return response,
+            Err(refusal) => refusal,
+        };
+        let page = match gateway.login {
+            Some(_) => Box::pin(for_navigation(gateway, &request, &refusal)).await,
+            None => None,
+        };
+        let mut response = match page {
+            Some(page) => page.map(Body::from),
+            None => refuse_directly(&refusal, &request, &gateway.config.settings),
+        };
+        if generation.serves_mcp {
+            inspect::point_to_metadata(&mut response, &generation, &request, peer);
+        }
+        // The body is left unread, so a pool must not send another request after it.
+        if has_body {
+            close_after(response.headers_mut(), head.version);
+        }
+        response
     }
 }
 

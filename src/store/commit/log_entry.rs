@@ -67,6 +67,11 @@ impl LogEntry {
         }
     }
 
+    /// It changes no permission, so other services hear nothing of it.
+    pub fn add_ended_session(&mut self, user: Principal) {
+        self.mark(FactKey::Principal(user));
+    }
+
     pub fn add_everything(&mut self) {
         self.keys = [FactKey::Everything].into();
         self.announce_everything();

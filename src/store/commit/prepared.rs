@@ -6,7 +6,7 @@ use uuid::Uuid;
 use super::guard;
 use super::log_entry::LogEntry;
 use super::rows::row_statements;
-use crate::model::Timestamp;
+use crate::model::{Principal, Timestamp};
 use crate::store::error::StoreError;
 use crate::store::head::Head;
 use crate::store::sql::{Dialect, Statement, Value, inserts, text};
@@ -54,6 +54,21 @@ impl Prepared {
         let mut statements = Self::locking(dialect);
         statements.extend(audit_statement(dialect, entries, false));
         Self::ending(statements)
+    }
+
+    /// For sessions, each by its id and with its user. No other write has read them, so it conflicts with none.
+    pub(in crate::store) fn of_ended_sessions(
+        dialect: Dialect,
+        sessions: Vec<(String, Principal)>,
+    ) -> Result<Self, StoreError> {
+        let (ids, users): (Vec<_>, Vec<_>) = sessions.into_iter().unzip();
+        let mut entry = LogEntry::default();
+        users.into_iter().for_each(|user| entry.add_ended_session(user));
+        let mut statements = Self::locking(dialect);
+        let delete = format!("DELETE FROM sessions WHERE id {}", dialect.in_list(1));
+        statements.push(Statement::new(delete, [Value::List(ids)]));
+        statements.extend(entry.statements(Some(Vec::new()))?);
+        Ok(Self::ending(statements))
     }
 
     pub(in crate::store) fn ending(mut statements: Vec<Statement>) -> Self {

@@ -1,0 +1,64 @@
+//! Browser sessions, under the same proof as other facts.
+//!
+//! The change log names a session by its user, since older gateways can read no other kind of key. So a session that
+//! was read stays true until the log names that user.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::l1::L1;
+use super::{FactCache, FactsError};
+use crate::store::StoredSession;
+
+/// When a session was read.
+pub struct SessionRead {
+    /// Revisions mean nothing in another history.
+    l1: Weak<L1>,
+    /// The hash under which the log names the user.
+    user: u64,
+    true_through: AtomicU64,
+}
+
+impl FactCache {
+    /// Reads the store.
+    pub async fn session(
+        &self,
+        id: &str,
+    ) -> Result<Option<(StoredSession, SessionRead)>, FactsError> {
+        let (shared, id) = (Arc::clone(&self.shared), id.to_owned());
+        // Taken before the read, so that no change can fall between the two unseen.
+        let l1 = shared.l1.load_full();
+        let true_through = l1.applied().0.into();
+        let read = self
+            .shared
+            .on_own_runtime(async move { shared.attempt(shared.store.session(&id)).await });
+        Ok(self.shared.patiently(read).await?.map(|session| {
+            let user = l1.hash_of_principal(&session.principal);
+            (session, SessionRead { l1: Arc::downgrade(&l1), user, true_through })
+        }))
+    }
+
+    /// Whether the proof is within `max_staleness`. [`FactCache::gather`] renews it.
+    #[inline]
+    pub fn is_fresh(&self) -> bool {
+        self.shared.has_proof(Duration::ZERO)
+    }
+
+    /// Whether the log, as far as it is applied, has not ended the session. It may err towards no.
+    #[inline]
+    pub fn is_unchanged(&self, read: &SessionRead) -> bool {
+        let l1 = self.shared.l1.load();
+        let (at, through) = (l1.applied().0, read.true_through.load(Ordering::Relaxed));
+        if Arc::as_ptr(&l1) != read.l1.as_ptr() {
+            return false;
+        }
+        if at > through {
+            if l1.hash_changed_after(read.user, through) {
+                return false;
+            }
+            read.true_through.fetch_max(at, Ordering::Relaxed);
+        }
+        true
+    }
+}
