@@ -1,25 +1,31 @@
 //! `doorward import`
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use indicatif::ProgressIterator;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::output::{bar, errors_as_json, print, print_json};
+use super::open::{account, require_migrated};
+use super::output::{bar, errors_as_json, plain, print, print_json};
+use super::table::{Table, cell};
 use crate::clock::Clock;
 use crate::config::{self, Config, Extent, Lines, Problems};
 use crate::model::{Revision, WorkspaceId};
-use crate::store::{Entry, Import, Mode, Store, TransferError};
+use crate::settings::StoreSettings;
+use crate::store::{Entry, Import, Mode, Store, StoreError, TransferError};
 use crate::write::{AuditEntry, AuditOutcome};
 
 /// Write a data file into the store: all of it or, on any error, nothing
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
+  doorward import data.yaml --dry-run
   doorward import data.yaml
+  doorward import more.yaml --merge
   doorward import backup.jsonl --replace")]
 pub struct Args {
     /// YAML or JSON, or JSON Lines of any size if the name ends in .jsonl
@@ -27,6 +33,12 @@ pub struct Args {
     /// Empty the store first. Otherwise each record replaces only the one with its id
     #[arg(long)]
     replace: bool,
+    /// Remove nothing: a stored record keeps the members, grants and settings that the file leaves out
+    #[arg(long, conflicts_with = "replace")]
+    merge: bool,
+    /// Show what would be added, changed and removed, and write nothing
+    #[arg(long)]
+    dry_run: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -39,6 +51,7 @@ pub fn run(path: &Path, args: Args) -> anyhow::Result<ExitCode> {
 fn report(path: &Path, args: &Args) -> anyhow::Result<ExitCode> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match runtime.block_on(import(path, args)) {
+        Ok(_) if args.dry_run => {}
         Ok(Imported { records, revision, warnings, .. }) if args.json => {
             let mut report = json!({"ok": true, "records": records, "revision": revision});
             if let Some(fields) = report.as_object_mut().filter(|_| !warnings.is_empty()) {
@@ -47,7 +60,7 @@ fn report(path: &Path, args: &Args) -> anyhow::Result<ExitCode> {
             print_json(&report)?;
         }
         Ok(Imported { records, revision: Revision(revision), warnings, .. }) => {
-            warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+            warnings.iter().for_each(|warning| eprintln!("warning: {}", plain(warning)));
             print(&format!("Records imported: {records}. The store is at revision {revision}.\n"))?;
         }
         Err(error) if error.is::<Problems>() && !args.json => {
@@ -97,16 +110,30 @@ async fn write(
     args: &Args,
     entries: impl Iterator<Item = Result<Entry, Problems>>,
 ) -> anyhow::Result<Imported> {
-    let store = Store::open(&config.settings.store).await?;
+    let scratch = args.dry_run.then(tempfile::tempdir).transpose()?;
+    let store = match &scratch {
+        Some(folder) => open_unchanged(config, folder.path()).await?,
+        None => Store::open(&config.settings.store).await?,
+    };
+    let entries = entries.map(|entry| match entry? {
+        Entry::DeletedWorkspace(id) if args.merge => {
+            bail!("--merge removes nothing, but the file lists {id} under deleted_workspaces")
+        }
+        entry => Ok(entry),
+    });
     let written = async {
         store.require_writable()?;
-        let (mode, known) = if args.replace {
-            (Mode::Replace, Vec::new())
-        } else {
-            (Mode::Merge, store.workspace_ids().await?)
+        let (mode, known) = match (args.replace, args.merge) {
+            (true, _) => (Mode::Replace, Vec::new()),
+            (_, true) => (Mode::Add, store.workspace_ids().await?),
+            _ => (Mode::Merge, store.workspace_ids().await?),
         };
         let staged = store.stage_import(entries, mode).await?;
         let (records, warnings) = (staged.counts().values().sum(), staged.warnings());
+        if args.dry_run {
+            preview(staged, &store, args.json).await?;
+            return Ok(Imported { records, revision: Revision::default(), warnings, known });
+        }
         let entry =
             audit_entry(args, &staged).stored(config.settings.audit.redact, staged.deployment());
         Ok(Imported { records, revision: staged.commit(&[entry]).await?, warnings, known })
@@ -114,9 +141,55 @@ async fn write(
     let written = written.await;
     store.close().await;
     written.map_err(|error| match error {
-        TransferError::Entries(problems) => anyhow::Error::from(problems),
+        TransferError::Entries(error) => error,
         TransferError::Store(error) => error.into(),
     })
+}
+
+/// A dry run neither creates nor migrates the store. An empty one in `scratch` stands in for one that is absent.
+async fn open_unchanged(config: &Config, scratch: &Path) -> anyhow::Result<Store> {
+    match &config.settings.store {
+        settings @ StoreSettings::File(_) => Ok(Store::open(settings).await?),
+        settings => match Store::open_existing(settings).await {
+            Err(StoreError::Absent(_)) => {
+                Ok(Store::open(&StoreSettings::Sqlite(scratch.join("empty.db"))).await?)
+            }
+            store => {
+                let store = store?;
+                require_migrated(&store).await.map(|()| store)
+            }
+        },
+    }
+}
+
+async fn preview(
+    staged: Import,
+    store: &Store,
+    json: bool,
+) -> Result<(), TransferError<anyhow::Error>> {
+    let columns = [
+        ("CHANGE", "change"),
+        ("KIND", "kind"),
+        ("ID", "id"),
+        ("PRINCIPAL", "principal"),
+        ("BEFORE", "before"),
+        ("AFTER", "after"),
+    ];
+    let (mut table, mut counts) = (Table::new(json, columns), BTreeMap::<String, u64>::new());
+    let sink = |row: Value| {
+        *counts.entry(cell(row.get("change"))).or_default() += 1;
+        anyhow::Ok(table.add(row)?)
+    };
+    staged.preview(store, sink).await?;
+    table
+        .finish("The store has all of this already.")
+        .map_err(|it| TransferError::Entries(it.into()))?;
+    let [added, changed, removed] =
+        ["add", "change", "remove"].map(|it| counts.get(it).unwrap_or(&0));
+    eprintln!(
+        "Dry run: {added} to add, {changed} to change, {removed} to remove. Nothing was written."
+    );
+    Ok(())
 }
 
 fn audit_entry(args: &Args, import: &Import) -> AuditEntry {
@@ -127,9 +200,4 @@ fn audit_entry(args: &Args, import: &Import) -> AuditEntry {
         after: Some(json!(import.counts())),
         ..AuditEntry::new(Clock::default().now(), "import", AuditOutcome::Allowed)
     }
-}
-
-/// The operating system's name for whoever runs this. A container may have none.
-fn account() -> String {
-    whoami::username().unwrap_or_else(|_| "unknown".into())
 }

@@ -2,6 +2,7 @@
 
 mod check;
 mod completions;
+mod daily;
 mod demo;
 mod diff;
 mod explain;
@@ -9,12 +10,15 @@ mod export;
 mod health;
 mod import;
 mod init;
+mod open;
 mod output;
 mod routes;
 mod schema;
 mod serve;
 mod store;
+mod table;
 mod test;
+mod token;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -26,7 +30,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 #[command(
     name = "doorward",
     version,
-    after_help = "Start with `doorward demo`.\n\nExit status: 0 fine, 1 a check or test failed or the configuration is invalid, 2 wrong usage."
+    after_help = "Start with `doorward demo`.\n\nExit status: 0 fine, 1 a check, test or change failed or the configuration is invalid, 2 wrong usage."
 )]
 struct Cli {
     /// The configuration file
@@ -47,7 +51,10 @@ struct Cli {
 enum Command {
     Demo(demo::Args),
     Init(init::Args),
+    Token(token::Args),
     Serve(serve::Args),
+    #[command(flatten)]
+    Daily(daily::Command),
     Check(check::Args),
     Test(test::Args),
     Explain(explain::Args),
@@ -63,12 +70,17 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let Cli { config, command } = Cli::parse();
-    if matches!(command, Command::Import(_) | Command::Export(_) | Command::Store(_)) {
+    if matches!(
+        command,
+        Command::Daily(_) | Command::Import(_) | Command::Export(_) | Command::Store(_)
+    ) {
         crate::telemetry::warn_on_stderr();
     }
     let outcome = match command {
         Command::Demo(args) => demo::run(args),
         Command::Serve(args) => serve::run(&config, args),
+        Command::Token(args) => token::run(&config, args),
+        Command::Daily(command) => daily::run(&config, command),
         Command::Check(args) => check::run(&config, args),
         Command::Explain(args) => explain::run(&config, args),
         Command::Health(args) => health::run(&config, args),

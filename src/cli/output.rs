@@ -27,7 +27,19 @@ pub fn print(text: &str) -> io::Result<()> {
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> io::Result<()> {
-    print(&(serde_json::to_string_pretty(value)? + "\n"))
+    print(&(json_text(&serde_json::to_string_pretty(value)?) + "\n"))
+}
+
+/// The same JSON, in which the control and bidirectional characters that JSON may hold as they are are escaped too.
+pub fn json_text(json: &str) -> String {
+    let mut text = String::with_capacity(json.len());
+    for c in json.chars() {
+        match c > '~' && plain(c.encode_utf8(&mut [0; 4])).starts_with('\\') {
+            true => text.push_str(&format!("\\u{:04x}", u32::from(c))),
+            false => text.push(c),
+        }
+    }
+    text
 }
 
 /// With `--json`, a failure is JSON too.

@@ -1,21 +1,41 @@
 //! All resources on which one principal holds anything.
 
+use std::collections::BTreeSet;
+
 use super::held::Held;
 use super::{Paging, Search};
 use crate::engine::{self, About, Gates, Question};
-use crate::model::{Action, Policy, ResourceKey, ResourceType, Subject, Timestamp, WorkspaceId};
+use crate::model::{
+    Action, Policy, ResourceKey, ResourceType, Subject, Timestamp, Wanted, WorkspaceId,
+};
 use crate::store::StoreError;
 use crate::store::search::Batch;
 
 const PAGE: usize = 500;
 
-/// Hands over each resource once, type by type, as if the subject passed every workspace's IP and SSO rules.
+/// Hands over each resource once, type by type, as if the subject passed every workspace's IP and SSO rules. Before
+/// them come the types themselves, as `TYPE/*`, in each workspace that the subject is a member of.
 pub async fn reach<E: From<StoreError>>(
     policy: &Policy,
     batch: &mut Batch,
     (subject, workspace, now): (&Subject, Option<&WorkspaceId>, Timestamp),
-    mut sink: impl FnMut(ResourceKey, &WorkspaceId, Held) -> Result<(), E>,
+    mut sink: impl FnMut(String, &WorkspaceId, Held) -> Result<(), E>,
 ) -> Result<(), E> {
+    let known = batch.gather(Wanted { subject: Some(subject), ..Wanted::default() }).await?.subject;
+    let members = known.iter().flat_map(|known| known.member_groups.iter().chain([&known.own]));
+    let joined = BTreeSet::from_iter(members.flat_map(|member| member.memberships.keys()));
+    for id in joined.into_iter().filter(|id| workspace.is_none_or(|only| only == *id)) {
+        for kind in &policy.types {
+            let about = About::Resource(kind, None);
+            let question =
+                Question { workspace: Some(id), ..Question::new(Some(subject), about, now) };
+            let facts = batch.gather(question.wanted(policy)).await?;
+            let assessment = engine::assess(policy, &question, &facts);
+            if let Some(held) = Held::of(&assessment, assessment.allowed()) {
+                sink(format!("{}/*", kind.name), id, held)?;
+            }
+        }
+    }
     for kind in &policy.types {
         let question = Question {
             workspace,
@@ -40,7 +60,7 @@ pub async fn reach<E: From<StoreError>>(
                         && let (Some(held), Some(home)) =
                             (Held::of(&assessment, allowed), &facts.workspace)
                     {
-                        sink(key.clone(), &home.id, held)?;
+                        sink(key.to_string(), &home.id, held)?;
                     }
                 }
                 next = page.next;

@@ -1,11 +1,14 @@
-//! The commands with which rules are written, tested and reviewed, through the binary.
+//! The commands, through the binary.
 
 #![cfg(test)]
 
 mod check;
+mod daily;
+mod dev;
 mod diff;
 mod diff_random;
 mod guide;
+mod import;
 mod openapi;
 mod replay;
 mod saved;

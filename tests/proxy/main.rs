@@ -5,6 +5,7 @@
 mod answers;
 mod drain;
 mod frames;
+mod git;
 mod grpc;
 mod heads;
 mod http2;

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::claims::ClaimsSection;
+use super::dev_issuer;
 use super::keys::{algorithms, check_local, fetched, outbound_proxy};
 use super::tls::ClientTlsSection;
 use crate::config::context::Context;
@@ -32,6 +33,8 @@ pub(super) struct IssuerSection {
     secret: Option<String>,
     /// A file that holds `secret`.
     secret_file: Option<String>,
+    /// The key from `doorward init --dev`, with which `doorward token` signs. Every listener must be on loopback.
+    dev_key_file: Option<String>,
     /// The algorithms that tokens may use. Default: all that fit the key.
     algorithms: Option<OneOrMany<String>>,
     /// How often fetched keys are read again. Default: 5m.
@@ -88,18 +91,19 @@ fn flag_or_domains(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
 pub(super) fn compile(
     sections: Vec<IssuerSection>,
     policy: &Policy,
-    at: &Node,
+    root: &Node,
     context: &mut Context,
 ) -> Vec<Issuer> {
     let several = sections.len() > 1;
     let mut issuers: Vec<Issuer> = Vec::new();
-    for (section, at) in sections.into_iter().zip(at.items()) {
+    for (section, at) in sections.into_iter().zip(root.at("issuers").items()) {
         if several && section.prefix.is_none() {
             let hint = "it keeps equal ids apart; write prefix: \"\" for ids as they are";
             context.lacks::<()>(at, "with several issuers, each must state its `prefix`", hint);
         }
         let issuer = section.compile(at, context);
         check_local(&issuer, at, context);
+        dev_issuer::check(&issuer, at, root.at("listen"), context);
         advise_on_id_tokens(&issuer, at, context);
         if let Some(id) = &issuer.workspace {
             context.ok(policy.workspace_id_format.check(id.as_str()), at.at("workspace"));
@@ -181,9 +185,11 @@ impl IssuerSection {
     fn keys(&mut self, at: &Node, context: &mut Context) -> Option<KeySource> {
         context.at_most_one(
             at,
-            &["jwks_url", "jwks_file", "public_key_file", "secret", "secret_file"],
+            &["jwks_url", "jwks_file", "public_key_file", "secret", "secret_file", "dev_key_file"],
         );
-        if let Some(url) = &self.jwks_url {
+        if let Some(name) = self.dev_key_file.take() {
+            dev_issuer::key(name, at, context)
+        } else if let Some(url) = &self.jwks_url {
             fetched(url, at.at("jwks_url"), context).map(KeySource::JwksUrl)
         } else if let Some(name) = &self.jwks_file {
             context.file(name, at.at("jwks_file")).map(KeySource::JwksFile)

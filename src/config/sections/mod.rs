@@ -4,6 +4,7 @@
 mod access;
 mod api;
 mod claims;
+mod dev_issuer;
 mod fields;
 mod headers;
 mod inspection;
@@ -154,7 +155,7 @@ pub(super) fn compile(
         upstreams: upstreams.all,
         mode: file.mode.into(),
         trusted_proxies,
-        issuers: issuers::compile(file.issuers, &policy, root.at("issuers"), context),
+        issuers: issuers::compile(file.issuers, &policy, &root, context),
         claim_headers: headers::claims(
             file.headers,
             assertion.as_ref(),
@@ -219,7 +220,7 @@ fn needed(root: &Node, purpose: Purpose) -> Node {
     ];
     root.keeping(|key| match purpose {
         Purpose::Serve => true,
-        Purpose::Store => !SERVING_KEYS.contains(&key),
+        Purpose::Store => key == "audit" || !SERVING_KEYS.contains(&key),
         Purpose::Policy => !SERVING_KEYS.contains(&key) && key != "store",
     })
 }

@@ -1,5 +1,7 @@
 //! Import: one transaction, in bounded memory. It streams past the write path, but writes its rows the same way.
 
+mod merge;
+mod preview;
 mod records;
 mod teams;
 mod tree;
@@ -9,6 +11,7 @@ use std::collections::BTreeMap;
 use serde_json::Value as Json;
 use uuid::Uuid;
 
+use self::preview::Edited;
 use self::records::{Report, put, reads, weight};
 use self::teams::NamedTeams;
 use self::tree::Moved;
@@ -43,6 +46,8 @@ const FACT_TABLES: [&str; 13] = [
 pub enum Mode {
     /// An entry replaces the stored record of its id, and other records stay. Revocations are only added to.
     Merge,
+    /// An entry is added to the stored record of its id, which keeps all that the entry leaves out.
+    Add,
     /// The store is emptied first.
     Replace,
 }
@@ -50,6 +55,8 @@ pub enum Mode {
 /// An import that is not committed yet. Dropping it undoes it.
 pub struct Import {
     transaction: Transaction,
+    mode: Mode,
+    edited: Edited,
     log: LogEntry,
     moved: Moved,
     teams: NamedTeams,
@@ -108,6 +115,19 @@ impl Import {
         self.report.warnings()
     }
 
+    /// Checks it as a commit would, hands over each row that it changes in `store`, and undoes it.
+    pub async fn preview<E>(
+        mut self,
+        store: &Store,
+        sink: impl FnMut(Json) -> Result<(), E>,
+    ) -> Result<(), TransferError<E>> {
+        self.moved.check(&mut self.transaction.sql).await?;
+        self.teams.check(&mut self.transaction).await?;
+        // The import holds the lock, so this is the state that it started from.
+        let mut before = store.read().await?;
+        self.edited.compare([&mut before, &mut self.transaction], sink).await
+    }
+
     /// If it changed no fact, the revision stays as it was.
     pub async fn commit(mut self, audit: &[(Timestamp, Json)]) -> Result<Revision, StoreError> {
         self.moved.check(&mut self.transaction.sql).await?;
@@ -126,7 +146,8 @@ impl Import {
         mode: Mode,
     ) -> Result<Self, TransferError<E>> {
         let (log, moved, teams, report) = Default::default();
-        let mut import = Self { transaction, log, moved, teams, report };
+        let edited = Edited::new(mode == Mode::Replace);
+        let mut import = Self { transaction, mode, edited, log, moved, teams, report };
         if mode == Mode::Replace {
             import.log.add_everything();
             for table in FACT_TABLES {
@@ -153,7 +174,13 @@ impl Import {
             let state = self.transaction.load(&reads).await?.into_state()?;
             let (mut draft, mut report) =
                 (Draft::new(state, Clock::default().now(), Uuid::new_v4()), Report::default());
-            batch.iter().try_for_each(|entry| put(&mut draft, entry, &mut report))?;
+            for entry in &batch {
+                match (self.mode == Mode::Add).then(|| merge::with_stored(&draft, entry)) {
+                    None => put(&mut draft, entry, &mut report)?,
+                    Some(Some(merged)) => put(&mut draft, &merged, &mut report)?,
+                    Some(None) => report.pass_over(entry),
+                }
+            }
             if !draft.is_incomplete() {
                 break (draft, report);
             }
@@ -161,6 +188,7 @@ impl Import {
         };
         self.report.absorb(report);
         for edit in draft.edits() {
+            self.edited.add(edit);
             self.log.add(edit);
             self.moved.add(edit);
             self.teams.add(edit);

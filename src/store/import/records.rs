@@ -11,6 +11,9 @@ use crate::store::state::{Draft, Member, Read, differences};
 /// These lie on resources that the file need not name.
 const TEAM_DENIES: (&str, &str) = ("team", "denies");
 
+/// Under [`Mode::Add`](super::Mode::Add), the resources that the file puts in another workspace.
+const NOT_MOVED: (&str, &str) = ("resource", "workspace");
+
 #[derive(Default)]
 pub(super) struct Report {
     pub counts: BTreeMap<&'static str, u64>,
@@ -41,6 +44,9 @@ impl Report {
                     _ => format!("the {kind} {first} and {} more have", records - 1),
                 };
                 match (*kind, *part) {
+                    NOT_MOVED => {
+                        format!("{which} another workspace in the file, and so stayed unchanged")
+                    }
                     TEAM_DENIES => format!(
                         "{which} no place in the file, so the import lifted its denies: {entries}"
                     ),
@@ -48,6 +54,12 @@ impl Report {
                 }
             };
         self.emptied.iter().map(warning).collect()
+    }
+
+    pub fn pass_over(&mut self, entry: &Entry) {
+        if let Entry::Resource(key, _) = entry {
+            self.note(NOT_MOVED, key, (1, 0));
+        }
     }
 
     fn note(

@@ -1,0 +1,166 @@
+//! `doorward grants`
+
+use std::time::Duration;
+
+use anyhow::ensure;
+use serde::Deserialize;
+
+use super::names;
+use super::operator::{Operator, encoded, if_unchanged};
+use crate::cli::open::Use;
+use crate::cli::output::plain;
+use crate::engine::{self, About, Question};
+use crate::model::{Expiry, Grant, Name, Names, Principal, ResourceKey, Subject, WorkspaceId};
+use crate::write::Operation;
+
+pub const EXAMPLES: &str = "\
+Examples:
+  doorward grants list document/plan
+  doorward grants add document/plan user:bo --allow write --for 7d
+  doorward grants remove document/plan user:bo";
+
+#[derive(clap::Subcommand)]
+pub enum Action {
+    /// List the grants on the resource itself
+    List { resource: ResourceKey },
+    /// Replace someone's allow or deny on a resource and all below it. The other one stays
+    #[command(group(clap::ArgGroup::new("terms").required(true).multiple(true)))]
+    Add {
+        /// TYPE/ID
+        resource: ResourceKey,
+        /// user:ID, group:ID or team:NAME
+        principal: Principal,
+        #[arg(long, value_name = "ACTION,…", value_delimiter = ',', group = "terms")]
+        allow: Vec<Name>,
+        #[arg(long, value_name = "ACTION,…", value_delimiter = ',', group = "terms")]
+        deny: Vec<Name>,
+        /// How long it lasts, such as 12h or 7d. Default: for ever
+        #[arg(long = "for", value_name = "DURATION", value_parser = humantime::parse_duration)]
+        lasts: Option<Duration>,
+    },
+    /// Take away someone's allow. A deny stays
+    Remove {
+        resource: ResourceKey,
+        principal: Principal,
+        /// Lift their deny instead
+        #[arg(long)]
+        deny: bool,
+    },
+}
+
+/// Actions, and when they end.
+type Terms = (Names, Expiry);
+
+impl Action {
+    pub fn purpose(&self) -> Use {
+        if matches!(self, Self::List { .. }) { Use::Read } else { Use::Change }
+    }
+
+    pub async fn run(self, operator: &Operator) -> anyhow::Result<()> {
+        match self {
+            Self::List { resource } => {
+                let list = format!("{}/grants", operator.resource(&resource).await?.0);
+                let columns = [
+                    ("TO", "principal"),
+                    ("ALLOW", "allow"),
+                    ("DENY", "deny"),
+                    ("EXPIRES", "expires_at"),
+                    ("DENY EXPIRES", "deny_expires_at"),
+                    ("BY", "granted_by"),
+                ];
+                operator.list(&list, columns, "The resource has no grants.").await
+            }
+            Self::Add { resource, principal, allow, deny, lasts } => {
+                let (path, workspace) = operator.resource(&resource).await?;
+                names::actions(operator.kind(&resource.kind)?, &[&allow[..], &deny].concat())?;
+                operator.principal(&workspace, &principal).await?;
+                let end = lasts.map(|lasts| (operator.gateway.clock.now() + lasts).to_string());
+                // A time that cannot be read back must not be stored.
+                let end = end.as_deref().unwrap_or("never").parse();
+                let end: Expiry = end.map_err(|_| anyhow::anyhow!("--for is too long"))?;
+                let stored =
+                    operator.get(&format!("{path}/grants/{}", encoded(&principal))).await?;
+                let old = stored.as_ref().map(Grant::deserialize).transpose()?.unwrap_or_default();
+                let given =
+                    |names: Vec<Name>| (!names.is_empty()).then(|| (Names::from_iter(names), end));
+                let grant = joined(
+                    given(allow).unwrap_or((old.allow.clone(), old.allow_end())),
+                    given(deny).unwrap_or((old.deny.clone(), old.deny_end())),
+                );
+                if !grant.allow.is_empty() {
+                    warn_if_stranger(operator, &workspace, &principal).await?;
+                }
+                let done = described(&resource, &principal, &grant);
+                let put = Operation::PutGrant(resource, principal, grant);
+                operator.write(if_unchanged(put, stored.as_ref()), done).await
+            }
+            Self::Remove { resource, principal, deny } => {
+                remove(operator, resource, principal, deny).await
+            }
+        }
+    }
+}
+
+async fn remove(
+    operator: &Operator,
+    key: ResourceKey,
+    to: Principal,
+    lifts: bool,
+) -> anyhow::Result<()> {
+    let list = format!("{}/grants", operator.resource(&key).await?.0);
+    let stored = operator.entry(&list, &to, format!("{key} has no grant to {to}")).await?;
+    let old = Grant::deserialize(&stored)?;
+    let (mut allow, mut deny) =
+        ((old.allow.clone(), old.allow_end()), (old.deny.clone(), old.deny_end()));
+    let removed = std::mem::take(if lifts { &mut deny.0 } else { &mut allow.0 });
+    let lacks = if lifts { "denies nothing" } else { "only denies: --deny lifts that" };
+    ensure!(!removed.is_empty(), "the grant to {to} on {key} {lacks}");
+    let (done, operation) = match joined(allow, deny) {
+        left if left.allow.is_empty() && left.deny.is_empty() => {
+            (format!("Removed the grant to {to} on {key}"), Operation::DeleteGrant(key, to))
+        }
+        left => (described(&key, &to, &left), Operation::PutGrant(key, to, left)),
+    };
+    operator.write(if_unchanged(operation, Some(&stored)), done).await
+}
+
+/// An allow counts only for members, and for guests where the workspace has any.
+async fn warn_if_stranger(
+    operator: &Operator,
+    id: &WorkspaceId,
+    to: &Principal,
+) -> anyhow::Result<()> {
+    let (gateway, subject) = (&operator.gateway, Subject::named(to.clone()));
+    let question = Question {
+        workspace: Some(id),
+        ..Question::new(Some(&subject), About::Standing, gateway.clock.now())
+    };
+    let policy = &gateway.config.policy;
+    let facts = gateway.store.read().await?.gather(question.wanted(policy)).await?;
+    if matches!(to, Principal::User(_))
+        && engine::assess(policy, &question, &facts).standing.status.is_stranger()
+    {
+        let warning = format!(
+            "{to} has no stored role in {id}, so the allow counts only once they have a role"
+        );
+        eprintln!("warning: {}", plain(&warning));
+    }
+    Ok(())
+}
+
+fn joined((allow, allow_end): Terms, (deny, deny_end): Terms) -> Grant {
+    let end = if allow.is_empty() { deny_end } else { allow_end };
+    let deny_expires_at = (!deny.is_empty() && deny_end != end).then_some(deny_end);
+    Grant { allow, deny, expires_at: end.time(), deny_expires_at, ..Grant::default() }
+}
+
+fn described(key: &ResourceKey, to: &Principal, grant: &Grant) -> String {
+    let halves =
+        [("allows", &grant.allow, grant.allow_end()), ("denies", &grant.deny, grant.deny_end())];
+    let halves =
+        halves.into_iter().filter(|(_, names, _)| !names.is_empty()).map(|(verb, names, end)| {
+            let until = end.time().map_or(String::new(), |time| format!(" until {time}"));
+            format!("{verb} {}{until}", names.0.join(", "))
+        });
+    format!("The grant to {to} on {key} now {}", Vec::from_iter(halves).join(", and "))
+}
