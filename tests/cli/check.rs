@@ -1,4 +1,4 @@
-use crate::support::{doorward, repo, run, tool};
+use crate::support::{doorward, read, repo, run, tool};
 use crate::{Folder, POLICY, assert_has, rows};
 
 #[test]
@@ -237,6 +237,11 @@ fn the_schemas_take_the_keys_for_apps_and_refuse_wrong_ones() {
     for (number, (old, new, is_valid)) in cases.into_iter().enumerate() {
         assert!(config.contains(old), "{old}");
         files.push((format!("{number}.yaml"), config.replace(old, new), is_valid));
+    }
+    for page in ["apps", "mcp"] {
+        let text = read(repo(&format!("docs/{page}.md")));
+        let example = text.split("```").find_map(|block| block.strip_prefix("yaml\n")).unwrap();
+        files.push((format!("{page}.yaml"), example.into(), true));
     }
     files.iter().for_each(|(name, text, _)| folder.write(&format!("files/{name}"), text));
     let mut python = tool("python");

@@ -167,6 +167,22 @@ inTab("the matrix and the route table show the policy", async (page) => {
   assert.equal(await page.locator("[name=request]").inputValue(), "GET /d/plan");
 });
 
+inTab("a route's further keys are shown, and it is tried with a body", async (page) => {
+  await signIn(page, "#routes");
+  await page.getByLabel("Filter routes").fill("also");
+  await shows(page, "#route-count", /^1 of \d+ routes/);
+  await shows(page, "#route-table .chip", "also write on document/{body.id}");
+  await page.getByRole("button", { name: "Try POST /print" }).click();
+  await page.locator("[name=user]").fill("vera");
+  await page.getByText("Host, headers and body").click();
+  for (const [id, verdict] of Object.entries({ plan: "PERMISSION_DENIED", draft: "Allowed" })) {
+    await page.getByLabel("Body, as JSON").fill(JSON.stringify({ id }));
+    await page.getByRole("button", { name: "Explain" }).click();
+    await shows(page, "#answer .verdict", verdict);
+    await shows(page, "#answer .step.route", `write on document/${id}`);
+  }
+});
+
 inTab("it follows the system's theme until told otherwise, and fits a phone", async (page) => {
   await signIn(page, "#refusals");
   const isDark = () =>

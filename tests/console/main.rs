@@ -13,7 +13,8 @@ const MARKUP: &str = "<img src=x onerror=alert(1)>";
 #[test]
 #[ignore = "needs Chromium and playwright-core"]
 fn the_page_works_in_chromium() {
-    let gateway = Setup::preset("documents").start();
+    let route = "routes: [{match: POST /print, workspace: acme, access: member, also: [{resource: 'document/{body.id}', action: write}]}]";
+    let gateway = Setup::preset("documents").with(route).start();
     let send = |method, path: &str, token: &str| {
         gateway.proxy().request(method, path).token(token).ip("192.0.2.1").send()
     };
