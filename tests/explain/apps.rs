@@ -186,7 +186,7 @@ fn the_command_takes_a_body_in_place_or_from_a_file() {
 }
 
 #[test]
-fn a_limited_key_learns_nothing_through_a_further_decision() {
+fn a_limited_key_learns_nothing_of_another_type_through_also() {
     let gateway = apps().start();
     let [acme, documents] = limited(&gateway);
     // Whether it passes or not, the answer would tell of a folder.
@@ -195,20 +195,30 @@ fn a_limited_key_learns_nothing_through_a_further_decision() {
     }
     ask(&documents, trial("ann", "GET /docs/1", Value::Null)).assert_status(200);
 
+    let policy = |client: &Client| client.get("/console/data/policy").send().text();
+    assert!(policy(&acme).contains("moves to folder/{body.to}"));
+    assert!(!policy(&documents).contains("folder"));
+}
+
+#[test]
+fn a_limited_key_learns_nothing_of_another_workspace_through_also() {
+    let gateway = apps().start();
+    let [acme, _] = limited(&gateway);
     // The route has no workspace, so the first `also` may be decided in the bank.
     ask(&acme, trial("ann", "POST /compare", json!({"a": "vault", "b": "bob"}))).assert_status(403);
     let [foreign, unknown] = ["vault", "none"]
         .map(|to| explain(&acme, trial("ann", "POST /docs/1/move", json!({"to": to}))).to_string());
     assert_eq!(foreign.replace("vault", "none"), unknown);
+}
 
+#[test]
+fn a_limited_key_sees_no_refusal_whose_path_names_another_type() {
+    let gateway = apps().start();
+    let [acme, documents] = limited(&gateway);
     // This refusal names a document, and its path a folder.
     let print = gateway.proxy().post("/folders/bob/print").token(&token("bob"));
     print.json(&json!({"cover": 2})).send().assert_status(403);
     let refusals = |client: &Client| client.get("/console/data/refusals").send().json();
     assert_eq!(refusals(&acme)[0]["resource"], "document/2");
     assert_eq!(refusals(&documents), json!([]));
-
-    let policy = |client: &Client| client.get("/console/data/policy").send().text();
-    assert!(policy(&acme).contains("moves to folder/{body.to}"));
-    assert!(!policy(&documents).contains("folder"));
 }
