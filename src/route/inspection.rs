@@ -9,7 +9,7 @@ use crate::model::{Action, JsonPath, Name, TypeIndex, Visibility};
 pub struct Inspection {
     /// Each is decided in the route's workspace.
     pub also: Vec<RouteAccess>,
-    /// With `moves_to`: `admin` on the route's resource, which a request needs if it does move it.
+    /// Where the route can change a parent: `admin` on the route's resource, which a request needs if it does move it.
     pub to_move: Option<RouteAccess>,
     pub change: Option<RecordChange>,
     pub filter: Option<Filter>,
@@ -17,6 +17,8 @@ pub struct Inspection {
     pub fields: Option<FieldGuard>,
     /// `record: none`.
     pub carries_no_record: bool,
+    /// Where the record lies in a request's body.
+    pub request_record: JsonPath,
     pub mcp: Option<Mcp>,
 }
 
@@ -56,9 +58,11 @@ pub struct Filter {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FieldGuard {
-    /// Where the record lies in a body, or in each item of a filtered list.
+    /// Where the record lies in an answer, or in each item of a filtered list.
     pub record: JsonPath,
     pub put_merges: bool,
+    /// The keys of a record from which filters take the id of the route's type.
+    pub id_keys: Vec<Name>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -86,7 +90,7 @@ impl Inspection {
         }
     }
 
-    pub(super) fn needs_proxy(&self) -> bool {
+    pub fn needs_proxy(&self) -> bool {
         self.change.is_some()
             || self.filter.is_some()
             || self.fields.is_some()
@@ -105,5 +109,15 @@ impl Inspection {
 impl Registers {
     pub fn app_chooses_id(&self) -> bool {
         self.resource.id.variables().any(Variable::is_in_answer)
+    }
+}
+
+impl ResourceTemplate {
+    /// The paths that it reads in an answer, or in an item.
+    pub fn answer_paths(&self) -> impl Iterator<Item = &JsonPath> {
+        self.id.variables().filter_map(|variable| match variable {
+            Variable::Response(path) | Variable::Item(path) => Some(path),
+            _ => None,
+        })
     }
 }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::{BadRequest, Route, Template, Variable, header, query};
 use crate::json::{JsonError, Strict};
-use crate::model::{Action, Attributes, ResourceId, WorkspaceId, claim, claim_text};
+use crate::model::{Action, Attributes, JsonPath, ResourceId, WorkspaceId, claim, claim_text};
 
 #[derive(Clone, Debug)]
 pub struct Matched<'r> {
@@ -122,7 +122,6 @@ impl<'r> Matched<'r> {
         let name = || format_compact!("{variable}");
         let in_body = |found: Result<Option<Strict<'v>>, JsonError>| match found {
             Ok(None) => Ok(None),
-            Ok(Some(value)) if value.json().is_null() => Err(BadRequest::Missing(name())),
             Ok(Some(value)) => value.id().map(Some).ok_or_else(|| BadRequest::NoId(name())),
             Err(JsonError::Ambiguous) => Err(BadRequest::Ambiguous(name())),
             Err(_) => Err(BadRequest::Missing(name())),
@@ -144,6 +143,13 @@ impl<'r> Matched<'r> {
             }
             // Rails, Laravel and others merge the query's parameters with the body's keys.
             Variable::Body { path, .. } if query::mentions_path(query, path) => {
+                Err(BadRequest::Ambiguous(name()))
+            }
+            // Rails also takes a key that is not wrapped, so the request would skip what it then does.
+            Variable::Body { path: JsonPath(keys), optional: true }
+                if let ([_, .., last], Some(body)) = (keys.as_slice(), body)
+                    && !matches!(body.get(&[last]), Ok(None)) =>
+            {
                 Err(BadRequest::Ambiguous(name()))
             }
             Variable::Body { path, .. } => in_body(body.map_or(Ok(None), |it| it.get(&path.0))),

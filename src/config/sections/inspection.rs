@@ -1,8 +1,12 @@
-//! What a route does beyond its one decision: `also`, `filter`, `record` and `query`, and how they go together.
+//! What a route does beyond its one decision: `also`, `filter` and `query`, and how they go together.
+
+mod record;
 
 use http::Method;
 use schemars::JsonSchema;
 use serde::Deserialize;
+
+pub(super) use record::{RecordKeys, RecordSection, add_id_keys};
 
 use super::access::{self, AlsoSection};
 use super::mcp::McpSection;
@@ -11,10 +15,8 @@ use super::record_change::{self, ChangeKeys};
 use super::templates::{Place, Scope, action_named};
 use crate::config::context::Context;
 use crate::config::yaml::{Node, OneOrMany};
-use crate::model::{JsonPath, Map, Name, Policy, TypeIndex};
-use crate::route::{
-    FieldGuard, Filter, Inspection, RecordChange, Route, RouteAccess, Router, Template, Variable,
-};
+use crate::model::{JsonPath, Map, Name, Policy};
+use crate::route::{Filter, Inspection, Route, RouteAccess, Router, Template, Variable};
 use crate::settings::{Settings, StoreSettings};
 
 const KEYS: [&str; 9] = [
@@ -47,8 +49,7 @@ pub(super) struct InspectionKeys {
     pub also: Vec<AlsoSection>,
     pub change: ChangeKeys,
     pub filter: Option<FilterSection>,
-    pub record: Option<String>,
-    pub put_merges: bool,
+    pub record: RecordKeys,
     pub mcp: Option<McpSection>,
 }
 
@@ -83,33 +84,21 @@ impl InspectionKeys {
         let change = self.change.compile(scope, at, context);
         let filter = self.filter.map(|it| it.compile(scope, at.at("filter"), context).ok_or(()));
         let mcp = self.mcp.map(|it| it.compile(scope, at.at("mcp"), context).ok_or(()));
-        let carries_no_record = self.record.as_deref() == Some("none");
-        let record = self.record.filter(|_| !carries_no_record).map(|text| text.parse());
-        let record = context.ok(record.transpose(), at.at("record"));
         let mut inspection = Inspection {
             also: also?,
-            to_move: None,
             change: change?,
             filter: filter.transpose().ok()?,
-            fields: None,
-            carries_no_record,
             mcp: mcp.transpose().ok()?,
+            ..Inspection::default()
         };
-
-        let has_fields =
-            |kind: TypeIndex| scope.policy.type_at(kind).is_some_and(|it| !it.fields.is_empty());
-        let created = inspection.registers().map(|it| it.resource.kind);
-        let listed = inspection.filter.as_ref().map(|it| it.resource.kind);
-        let carried = created.or(route.access.kind()).filter(|_| inspection.mcp.is_none());
-        if !carries_no_record && carried.into_iter().chain(listed).any(has_fields) {
-            let record = record?.unwrap_or_default();
-            inspection.fields = Some(FieldGuard { record, put_merges: self.put_merges });
-        }
+        self.record.add_to(&mut inspection, &route.access, scope.policy, at, context)?;
         record_change::check(route, &inspection, scope.policy, at, context)?;
-        if let Some(RecordChange::MovesTo(_)) = inspection.change {
+        if inspection.parent().is_some()
+            && inspection.registers().is_none_or(|it| it.needs.is_some())
+        {
             inspection.to_move = record_change::admin_on(&route.access, scope.policy);
         }
-        let does_nothing = inspection == Inspection { carries_no_record, ..Inspection::default() };
+        let does_nothing = inspection.also.is_empty() && !inspection.needs_proxy();
         if !does_nothing || route.reads_body() {
             route.inspection = Some(Box::new(inspection));
         }

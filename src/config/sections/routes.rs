@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::{AccessName, AlsoSection, Needs};
-use super::inspection::{self, FilterSection, InspectionKeys};
+use super::inspection::{self, FilterSection, InspectionKeys, RecordKeys, RecordSection};
 use super::mcp::McpSection;
 use super::record_change::{ChangeKeys, RegistersSection, UnregistersSection};
 use super::templates::{Place, Scope};
@@ -78,8 +78,8 @@ pub(super) struct RouteSection {
     /// The app moves the route's resource into this one, such as "folder/{body.to}". It needs `admin`.
     moves_to: Option<String>,
     filter: Option<FilterSection>,
-    /// For a type with `fields`: the path to the record in the body, or `none`. Default: the body is the record.
-    record: Option<String>,
+    /// The path to the record in the bodies, or `none`. Default: the body is the record.
+    record: Option<Form<String, RecordSection>>,
     /// For a type with `fields`: a PUT keeps the fields that it leaves out.
     #[serde(default)]
     put_merges: bool,
@@ -140,11 +140,12 @@ impl Compiler<'_> {
     ) -> Option<Router> {
         let listed_only = sections.iter().any(|section| section.filter.is_some())
             || self.policy.types.iter().any(|kind| !kind.fields.is_empty());
-        let (routes, places): (Vec<Route>, Vec<&Node>) = sections
+        let (mut routes, places): (Vec<Route>, Vec<&Node>) = sections
             .into_iter()
             .zip(at.items())
             .filter_map(|(section, at)| Some((self.route(section, listed_only, at, context)?, at)))
             .unzip();
+        inspection::add_id_keys(&mut routes);
         let semicolons = match paths.semicolons {
             SemicolonsName::Ambiguous => Semicolons::Ambiguous,
             SemicolonsName::Literal => Semicolons::Literal,
@@ -233,7 +234,8 @@ impl Compiler<'_> {
             ..
         } = section;
         let change = ChangeKeys { registers, unregisters, moves_to };
-        InspectionKeys { also, change, filter, record, put_merges, mcp }
+        let record = RecordKeys { record, put_merges };
+        InspectionKeys { also, change, filter, record, mcp }
             .add_to(&mut route, scope, at, context)?;
         route.query = inspection::accepted_query(section.query, &route, listed_only, at);
         if at.is_damaged() {

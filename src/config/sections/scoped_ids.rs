@@ -79,7 +79,7 @@ pub(super) fn advise(policy: &Policy, router: &Router, written: &Node, context: 
     }
 }
 
-/// Refuses `needs` where a member of one workspace could claim the id of another's unregistered row.
+/// Checks the routes on which a request claims an id, which must not be that of someone else's row.
 pub(super) fn check_claims(
     policy: &Policy,
     router: &Router,
@@ -88,11 +88,21 @@ pub(super) fn check_claims(
 ) {
     let places = Places::of(written.at("routes"));
     for route in router.routes() {
-        if let Some(registers) = route.inspection.as_ref().and_then(|it| it.registers())
-            && registers.needs.is_some()
-            && policy.type_at(registers.resource.kind).is_some_and(|kind| !kind.scoped_ids)
+        let Some(registers) = route.inspection.as_ref().and_then(|it| it.registers()) else {
+            continue;
+        };
+        let kind = policy.type_at(registers.resource.kind);
+        let Some((kind, at)) = kind.zip(places.of_route(route)) else { continue };
+        if !registers.app_chooses_id()
+            && written.at("resources").at(&kind.name).get("id_format").is_none()
+        {
+            let message = "the request chooses the id, and another spelling of a taken one, such as 07 for 7, counts as free";
+            let hint = "set the type's `id_format` to integer, uuid or lowercase, or to text if the app tells all spellings apart";
+            context.warn(at.key("registers").problem(message).hint(hint));
+        }
+        if registers.needs.is_some()
+            && !kind.scoped_ids
             && has_several_workspaces(policy, router, written)
-            && let Some(at) = places.of_route(route)
         {
             let message =
                 "with `needs`, one workspace could overwrite another's row that has no record yet";

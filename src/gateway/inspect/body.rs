@@ -9,6 +9,7 @@ use crate::json::{JsonError, Strict};
 use crate::model::Code;
 use crate::route::header;
 
+const FORM: &str = "application/x-www-form-urlencoded";
 const MERGE_PATCH: &str = "application/merge-patch+json";
 
 /// It is read and parsed only if a step of the decision asks for it.
@@ -30,6 +31,20 @@ impl<'r> Body<'r> {
         self.parsed.get_or_init(|| self.parse()).clone().map(Some)
     }
 
+    /// The body of an HTML form, if it is one that no app could take for JSON.
+    pub fn form(&self) -> Result<Option<&'r str>, Refusal> {
+        let value = header::single(self.request.headers, &CONTENT_TYPE)?.unwrap_or_default();
+        if !value.split(';').next().is_some_and(|name| name.trim().eq_ignore_ascii_case(FORM)) {
+            return Ok(None);
+        }
+        let is_encoded =
+            |text: &&str| text.bytes().all(|byte| byte.is_ascii() && !b"{\0".contains(&byte));
+        match str::from_utf8(self.bytes()?).ok().filter(is_encoded) {
+            Some(text) => Ok(Some(text)),
+            None => Err(Refusal::bad_request("the body is no URL-encoded form")),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         matches!(self.request.content, Content::Read(bytes) if bytes.is_empty())
     }
@@ -46,20 +61,24 @@ impl<'r> Body<'r> {
 
     fn parse(&self) -> Result<Strict<'r>, Refusal> {
         self.media_type()?;
-        let coding = header::single(self.request.headers, &CONTENT_ENCODING);
-        if !coding.is_ok_and(|coding| coding.is_none_or(|it| it.eq_ignore_ascii_case("identity"))) {
-            return Err(unsupported("this route takes no body with a Content-Encoding"));
-        }
-        let body = match self.request.content {
-            Content::Read(bytes) => Strict::parse(bytes).map_err(unreadable)?,
-            Content::Refused(refusal) => return Err(refusal.clone()),
-            Content::Unseen | Content::Unread => return Err(Refusal::proxy_required()),
-        };
+        let body = Strict::parse(self.bytes()?).map_err(unreadable)?;
         // Laravel takes the method from this key.
         if body.json().is_object() && body.json().get(&["_method".into()]) != Ok(None) {
             return Err(Refusal::bad_request("the body has a method override"));
         }
         Ok(body)
+    }
+
+    fn bytes(&self) -> Result<&'r [u8], Refusal> {
+        let coding = header::single(self.request.headers, &CONTENT_ENCODING);
+        if !coding.is_ok_and(|coding| coding.is_none_or(|it| it.eq_ignore_ascii_case("identity"))) {
+            return Err(unsupported("this route takes no body with a Content-Encoding"));
+        }
+        match self.request.content {
+            Content::Read(bytes) => Ok(bytes),
+            Content::Refused(refusal) => Err(refusal.clone()),
+            Content::Unseen | Content::Unread => Err(Refusal::proxy_required()),
+        }
     }
 
     /// Without its parameters.

@@ -8,7 +8,7 @@ use super::body::unreadable;
 use super::{Case, Inspector};
 use crate::engine::Need;
 use crate::gateway::{Cause, Demand, Plan, PlannedList, Refusal};
-use crate::json::{Merge, names_field};
+use crate::json::{Merge, Strict, names_field};
 use crate::model::{ActionSet, Code, Field, ResourceFacts, ResourceKey, ResourceType, Visibility};
 use crate::route::{FieldGuard, query};
 use crate::write::AppChange;
@@ -29,7 +29,7 @@ impl<'a> Inspector<'_, 'a> {
     ) -> Result<(), Refusal> {
         let Some(guard) = &self.inspection.fields else { return Ok(()) };
         if let Some(list) = &mut plan.list {
-            self.guard_list(own, list).await?;
+            self.guard_list(guard, own, list).await?;
             // Only the values beside the list can be those of the route's own resource.
             if own.demand.resource.is_none() || list.filter.keep.is_empty() {
                 return Ok(());
@@ -50,6 +50,9 @@ impl<'a> Inspector<'_, 'a> {
             return Ok(());
         }
         self.check_writes(guard, &rights)?;
+        if let Some(key) = own.demand.resource.as_ref().filter(|_| !plan.hidden.is_empty()) {
+            self.check_id_stays(guard, rights.kind, key)?;
+        }
         // A tag is often a hash of the whole record. Dropping the condition would turn the write into a blind one.
         let has_tag = |name| self.request.headers.get_all(name).iter().any(|tag| tag != "*");
         if !plan.hidden.is_empty()
@@ -63,8 +66,14 @@ impl<'a> Inspector<'_, 'a> {
         Ok(())
     }
 
-    /// Searching or sorting a list by a field takes that field's action on the type.
-    async fn guard_list(&self, own: &Case<'a>, list: &mut PlannedList<'a>) -> Result<(), Refusal> {
+    /// Searching or sorting a list by a field takes that field's action on the type, and so does setting it for many
+    /// records at once.
+    async fn guard_list(
+        &self,
+        guard: &FieldGuard,
+        own: &Case<'a>,
+        list: &mut PlannedList<'a>,
+    ) -> Result<(), Refusal> {
         let can_hide = |field: &Field| field.read.is_some();
         let body = if list.kind.fields.iter().any(can_hide) { self.body.json()? } else { None };
         let in_body = |field: &Field| {
@@ -76,14 +85,62 @@ impl<'a> Inspector<'_, 'a> {
             .iter()
             .filter(|it| can_hide(it) && (self.query_names(it) || in_body(it)))
             .collect();
-        if list.asked.is_empty() {
+        let is_write = !self.request.method.is_safe();
+        if list.asked.is_empty() && !is_write {
             return Ok(());
         }
-        let held = self.held(&self.gather(about(own, list.kind, None)).await?);
-        list.asked
-            .iter()
-            .find(|field| field.is_hidden_from(held))
-            .map_or(Ok(()), |field| Err(refuse(field, "read")))
+        let (kind, held) = (list.kind, self.held(&self.gather(about(own, list.kind, None)).await?));
+        match list.asked.iter().find(|field| field.is_hidden_from(held)) {
+            Some(field) => Err(refuse(field, "read")),
+            None if is_write => self.check_writes(
+                guard,
+                &Rights { kind, to_read: held, to_write: held, is_new: false },
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// An app that lets a write change a record's id would have a list decide that record as another one, whose fields
+    /// the caller may see.
+    fn check_id_stays(
+        &self,
+        guard: &FieldGuard,
+        kind: &ResourceType,
+        key: &ResourceKey,
+    ) -> Result<(), Refusal> {
+        let is_own =
+            |id: &str| key.id.as_str() == id || key.id.as_str().split('/').any(|part| part == id);
+        for name in guard.id_keys.iter().filter(|_| !self.request.method.is_safe()) {
+            let mut changes = query::single(self.inputs.query.unwrap_or_default(), name)?
+                .is_some_and(|id| !is_own(&id));
+            for record in self.records(kind)?.into_iter().filter(|it| it.json().is_object()) {
+                changes |= record
+                    .get(&[name])
+                    .map_err(unreadable)?
+                    .is_some_and(|it| !it.id().is_some_and(|id| is_own(&id)));
+            }
+            if changes {
+                return Err(Refusal::bad_request(format!(
+                    "the request gives the record another {name}"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Each part of the request's body that an app could take for the record. Rails and others take a bare one too.
+    fn records(&self, kind: &ResourceType) -> Result<Vec<Strict<'_>>, Refusal> {
+        let Some(body) = self.body.json()? else { return Ok(Vec::new()) };
+        let mut records = vec![body];
+        for wrapper in self.wrappers(kind).filter(|_| body.json().is_object()) {
+            let is_guess = wrapper != self.inspection.request_record.0;
+            records.extend(
+                body.get(wrapper)
+                    .map_err(unreadable)?
+                    .filter(|it| !is_guess || it.json().is_object()),
+            );
+        }
+        Ok(records)
     }
 
     fn check_writes(&self, guard: &FieldGuard, rights: &Rights<'_>) -> Result<(), Refusal> {
@@ -97,20 +154,13 @@ impl<'a> Inspector<'_, 'a> {
             rights.kind.fields.iter().filter(|field| !rights.to_write.contains(field.write))
         {
             if method == Method::PUT && !rights.is_new && !guard.put_merges {
-                return Err(refuse(field, "replace"));
+                return Err(refuse(field, "send a PUT, which would replace"));
             }
             // What passes through a WebSocket is not read.
             let mut sets = self.request.headers.get(header::UPGRADE).is_some_and(|it| it != "h2c")
                 || (!method.is_safe() && self.query_names(field));
-            if let Some(body) = self.body.json()? {
-                // Rails and others also take a record that is not wrapped.
-                let wrapped = body
-                    .get(&guard.record.0)
-                    .map_err(unreadable)?
-                    .filter(|_| !guard.record.0.is_empty());
-                for record in wrapped.into_iter().chain([body]) {
-                    sets |= record.sets(&field.path.0, merge).map_err(unreadable)?;
-                }
+            for record in self.records(rights.kind)? {
+                sets |= record.sets(&field.path.0, merge).map_err(unreadable)?;
             }
             if sets {
                 return Err(refuse(field, "set"));

@@ -6,7 +6,7 @@ use super::{Case, Inspector};
 use crate::engine::{self, About, Extras, Need, Question};
 use crate::gateway::{Gateway, Plan, PlannedList, Refusal, Request};
 use crate::json::{Cuts, Json, JsonError, Removal};
-use crate::model::{ActionSet, Name, ResourceKey, Subject};
+use crate::model::{ActionSet, Field, Name, ResourceKey, Subject};
 use crate::route::Variable;
 
 const MAX_ITEMS: usize = 100_000;
@@ -78,6 +78,8 @@ impl Gateway {
             find_list(list, answer, &mut cuts).map_err(Refusal::unreadable_answer)?;
         let (mut stays, mut ever_hidden) =
             (Vec::with_capacity(items.len()), vec![false; list.kind.fields.len()]);
+        let record = list.record.map(|path| path.0.as_slice()).unwrap_or_default();
+        let places = Vec::from_iter(list.kind.fields.iter().map(|field| places_of(field, record)));
         for (number, chunk) in items.chunks(ITEMS_IN_ONE_LOAD).enumerate() {
             if number > 0 {
                 tokio::task::yield_now().await;
@@ -91,16 +93,18 @@ impl Gateway {
                 let mut kept =
                     held.is_some_and(|held| !list.asked.iter().any(|it| it.is_hidden_from(held)));
                 if let (true, Some(held), Some(record)) = (kept, held, list.record) {
-                    for (field, ever) in list.kind.fields.iter().zip(&mut ever_hidden) {
+                    for ((field, places), ever) in
+                        list.kind.fields.iter().zip(&places).zip(&mut ever_hidden)
+                    {
                         if field.is_hidden_from(held) {
-                            hidden.push(&field.path.0);
+                            hidden.extend(places.iter().map(Vec::as_slice));
                             *ever = true;
                         }
                     }
                     match item.get(&record.0) {
                         _ if hidden.is_empty() => {}
                         Ok(Some(record)) if record.is_object() => {
-                            cuts.remove(record, &hidden).map_err(Refusal::unreadable_answer)?
+                            cuts.remove(*item, &hidden).map_err(Refusal::unreadable_answer)?
                         }
                         _ => kept = false,
                     }
@@ -178,9 +182,16 @@ fn key_of(list: &PlannedList<'_>, item: Json<'_>) -> Option<ResourceKey> {
 
 fn cut_fields(plan: &Plan<'_>, answer: &[u8]) -> Result<Removal, JsonError> {
     let path = plan.record.map(|path| path.0.as_slice()).unwrap_or_default();
-    let record = Json::new(answer)?.get(path)?.filter(|it| it.is_object() || it.is_list());
-    let mut cuts = Cuts::new(answer);
-    let hidden = Vec::from_iter(plan.hidden.iter().map(|field| field.path.0.as_slice()));
-    cuts.remove(record.ok_or(JsonError::Shape)?, &hidden)?;
+    let (whole, mut cuts) = (Json::new(answer)?, Cuts::new(answer));
+    whole.get(path)?.filter(|it| it.is_object() || it.is_list()).ok_or(JsonError::Shape)?;
+    let places = Vec::from_iter(plan.hidden.iter().flat_map(|field| places_of(field, path)));
+    cuts.remove(whole, &Vec::from_iter(places.iter().map(Vec::as_slice)))?;
     Ok(cuts.finish())
+}
+
+/// Where a field is removed: in the record, and also beside it, since only the id may be wrapped, as in `metadata.uid`.
+fn places_of(field: &Field, record: &[Name]) -> Vec<Vec<Name>> {
+    let beside = (!record.is_empty() && record.first() != field.path.0.first())
+        .then(|| field.path.0.clone());
+    [[record, &field.path.0].concat()].into_iter().chain(beside).collect()
 }

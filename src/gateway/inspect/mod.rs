@@ -15,8 +15,11 @@ use self::body::Body;
 use super::{Caller, DecisionTrace, Demand, Gateway, Grounds, Plan, Refusal, Request};
 use crate::engine::{self, Need, Reason};
 use crate::json::Strict;
-use crate::model::{ActionSet, Facts, Revision, Subject, Timestamp, WorkspaceId};
+use crate::model::{
+    ActionSet, Facts, Name, ResourceType, Revision, Subject, Timestamp, WorkspaceId,
+};
 use crate::route::{Inputs, Inspection, Matched, RouteAccess, Template};
+use crate::write::AppChange;
 
 /// One request, while its route's inspection is decided.
 struct Inspector<'r, 'a> {
@@ -100,7 +103,7 @@ impl<'a> Inspector<'_, 'a> {
         self.require(&inspection.also, own, further).await?;
         *further = None;
         let change = self.plan_change(own)?;
-        if change.is_some() {
+        if let Some(AppChange::Move { .. }) = change.as_ref().map(|it| &it.change) {
             self.require(inspection.to_move.as_slice(), own, further).await?;
             *further = None;
         }
@@ -163,6 +166,12 @@ impl<'a> Inspector<'_, 'a> {
 
     fn held(&self, case: &Case<'_>) -> ActionSet {
         self.assess(case, |it| it.allowed())
+    }
+
+    /// The keys under which a request's body may have its record: those of `record`, and the type's name, as in Rails.
+    fn wrappers<'k>(&'k self, kind: &'k ResourceType) -> impl Iterator<Item = &'k [Name]> {
+        let configured = self.inspection.request_record.0.as_slice();
+        [configured, std::slice::from_ref(&kind.name)].into_iter().filter(|keys| !keys.is_empty())
     }
 
     /// The request's JSON, if one of these templates reads it.

@@ -35,6 +35,10 @@ impl Answer {
             && self.rest.as_ref().is_none_or(Body::is_end_stream)
     }
 
+    pub fn is_json(&self) -> bool {
+        check_json(&self.head.headers).is_ok()
+    }
+
     /// The whole body, provided that it is declared as JSON in UTF-8. It may be changed.
     pub async fn json(&mut self, exchange: &Exchange<'_>) -> Result<&mut Vec<u8>, Refusal> {
         check_json(&self.head.headers).map_err(Refusal::unreadable_answer)?;

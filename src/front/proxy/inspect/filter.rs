@@ -49,7 +49,9 @@ pub(super) async fn apply(
         return Err(Refusal::unreadable_answer("it is only a part"));
     }
     let may_be_empty = is_head || status == StatusCode::NO_CONTENT || plan.list.is_none();
-    let has_record = status.is_success() && !(may_be_empty && answer.is_empty());
+    // Many apps confirm a delete in plain text, and a 502 would say that it failed.
+    let only_confirms = exchange.request.method == Method::DELETE && !answer.is_json();
+    let has_record = status.is_success() && !only_confirms && !(may_be_empty && answer.is_empty());
     if has_record {
         let (gateway, request) = (exchange.gateway, exchange.request);
         let subject = exchange.admission.caller().and_then(Caller::subject);
@@ -77,6 +79,7 @@ pub(super) async fn apply(
     }
     hide_in_headers(&mut answer.head.headers);
     if !has_record {
+        answer.head.headers.remove(header::CONTENT_ENCODING);
         let withheld = !status.is_success() && !answer.is_empty();
         let body = withheld.then(|| withhold(answer, exchange));
         answer.edit_stream(|_| body.unwrap_or_default());
@@ -87,7 +90,6 @@ pub(super) async fn apply(
 /// An app's error often quotes the record. The status stays, and the body is the gateway's own.
 fn withhold(answer: &mut Answer, exchange: &Exchange<'_>) -> Body {
     let (status, headers) = (answer.head.status, &mut answer.head.headers);
-    headers.remove(header::CONTENT_ENCODING);
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/problem+json"));
     let document = json!({
         "type": "about:blank",

@@ -36,6 +36,8 @@ pub(super) async fn forward(
     let finished = exchange.gateway.writer().finish(pending, outcome.clone()).await;
     let mut answer = answer?;
     let revision = exchange.unless_shadow(match (outcome, finished) {
+        // It is reported, and the client still needs the answer, such as a redirect.
+        (AppOutcome::Unknown(_), _) if matches!(planned.change, AppChange::Move { .. }) => Ok(None),
         (AppOutcome::Unknown(cause), _) => Err(failed(cause)),
         (AppOutcome::Done(_), Err(error)) => Err(failed(error.detail)),
         (AppOutcome::Declined, _) => Ok(None),
@@ -68,22 +70,30 @@ async fn outcome_of(
     planned: &PlannedChange<'_>,
     answer: &mut Answer,
 ) -> AppOutcome {
-    let status = answer.head.status;
+    let (status, is_move) = (answer.head.status, matches!(planned.change, AppChange::Move { .. }));
     let AppChange::Create { id, .. } = &planned.change else {
         return match status {
             StatusCode::OK | StatusCode::NO_CONTENT => AppOutcome::Done(None),
             StatusCode::NOT_FOUND => AppOutcome::NotFound,
+            _ if is_move && (status.is_success() || status == StatusCode::SEE_OTHER) => {
+                AppOutcome::Unknown(format!(
+                    "the app answered {status}, which may mean that it has moved it"
+                ))
+            }
             _ => AppOutcome::Declined,
         };
     };
+    // Until the app's older rows are imported, a PUT replaces rows that have no record.
+    let is_old_row = exchange.is_shadow() && id.is_some();
     match &planned.id {
-        _ if status != StatusCode::CREATED && status != planned.status => match status.is_success()
-        {
-            true => AppOutcome::Unknown(format!(
-                "the app answered {status}, which does not say that it has created something"
-            )),
-            false => AppOutcome::Declined,
-        },
+        _ if status != StatusCode::CREATED && status != planned.status => {
+            match status.is_success() && !is_old_row {
+                true => AppOutcome::Unknown(format!(
+                    "the app answered {status}, which does not say that it has created something"
+                )),
+                false => AppOutcome::Declined,
+            }
+        }
         None => AppOutcome::Done(id.clone()),
         Some(awaited) => match chosen_id(exchange, awaited, answer).await {
             Ok(id) => AppOutcome::Done(Some(id)),
