@@ -56,8 +56,16 @@ pub fn further_types(route: &Route) -> impl Iterator<Item = TypeIndex> {
 }
 
 fn phrases(inspection: &Inspection, policy: &Policy) -> Vec<String> {
-    let Inspection { also, to_move: _, change, filter, fields, carries_no_record: _, mcp } =
-        inspection;
+    let Inspection {
+        also,
+        to_move: _,
+        change,
+        filter,
+        fields,
+        carries_no_record: _,
+        request_record,
+        mcp,
+    } = inspection;
     let text = |access| access_text(access, policy, None);
     let mut keys = Vec::from_iter(also.iter().map(|access| format!("also {}", text(access))));
     keys.extend(change.as_ref().map(|change| match change {
@@ -72,6 +80,13 @@ fn phrases(inspection: &Inspection, policy: &Policy) -> Vec<String> {
             if guard.record.0.is_empty() { String::new() } else { format!(" in {}", guard.record) };
         format!("guards fields{at}{}", if guard.put_merges { " (PUT merges)" } else { "" })
     }));
+    let answer_record = fields.as_ref().map(|guard| &guard.record);
+    if answer_record.map_or(!request_record.0.is_empty(), |path| path != request_record) {
+        keys.push(match request_record.0.as_slice() {
+            [] => "takes the record as the body".into(),
+            _ => format!("takes the record in {request_record}"),
+        });
+    }
     if let Some(mcp) = mcp {
         keys.push("MCP".into());
         keys.extend(mcp.tools.iter().map(|(name, needs)| {

@@ -174,6 +174,7 @@ fn each_change_to_what_a_route_reads_and_writes_has_its_direction() {
         ("{read: see_price}", "{read: see_price}, cost: {read: admin}", "closes", "opens"),
         (item, &format!("{item}\n    record: none"), "opens", "closes"),
         (item, &format!("{item}\n    record: data"), "changes", "changes"),
+        (item, &format!("{item}\n    record: {{request: document}}"), "changes", "changes"),
         (", unregisters: true", "", "opens", "closes"),
         ("unregisters: true", "unregisters: {below: true}", "opens", "closes"),
         ("visibility: private}", "visibility: workspace}", "opens", "closes"),

@@ -24,6 +24,8 @@ pub struct Keys<'a> {
     /// What it takes to read and to write each guarded field, by type, path and verb.
     fields: BTreeMap<(&'a str, String, &'static str), Need<'a>>,
     record: Option<&'a JsonPath>,
+    /// `None` where nothing reads the record in the request.
+    request_record: Option<&'a JsonPath>,
     put_merges: bool,
     mcp: Option<Mcp<'a>>,
 }
@@ -88,6 +90,9 @@ impl<'a> Keys<'a> {
             tools: mcp.tools.iter().map(|(name, all)| (name, needs(all))).collect(),
             allow: mcp.allow.iter().collect(),
         });
+        let reads_record = inspection.fields.is_some() || inspection.registers().is_some();
+        keys.request_record =
+            (reads_record && !method.is_safe()).then_some(&inspection.request_record);
         if let Some(guard) = &inspection.fields {
             keys.record = Some(&guard.record);
             keys.put_merges = guard.put_merges && method == Method::PUT;
@@ -156,6 +161,7 @@ impl<'a> Keys<'a> {
                 ])
             }),
             riskiest(fields),
+            self.request_record.zip(new.request_record).and_then(|(old, new)| other(old, new)),
             self.record.zip(new.record).and_then(|(old, now)| {
                 riskiest([other(old, now), switch(self.put_merges, new.put_merges)])
             }),
