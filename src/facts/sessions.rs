@@ -39,25 +39,31 @@ impl FactCache {
         }))
     }
 
-    /// Whether the proof is within `max_staleness`. [`FactCache::gather`] renews it.
+    /// Whether there is proof within `max_staleness` that the session has not ended. It may err towards no.
     #[inline]
-    pub fn is_fresh(&self) -> bool {
-        self.shared.has_proof(Duration::ZERO)
+    pub fn proves(&self, read: &SessionRead) -> bool {
+        let (shared, l1) = (&self.shared, self.shared.l1.load());
+        l1.proven_at() >= shared.oldest_proof(shared.now(), Duration::ZERO) && read.holds_in(&l1)
     }
 
-    /// Whether the log, as far as it is applied, has not ended the session. It may err towards no.
-    #[inline]
+    /// As [`Self::proves`], for a caller whose [`FactCache::gather`] has just dealt with the age of the proof.
     pub fn is_unchanged(&self, read: &SessionRead) -> bool {
-        let l1 = self.shared.l1.load();
-        let (at, through) = (l1.applied().0, read.true_through.load(Ordering::Relaxed));
-        if Arc::as_ptr(&l1) != read.l1.as_ptr() {
+        read.holds_in(&self.shared.l1.load())
+    }
+}
+
+impl SessionRead {
+    #[inline]
+    fn holds_in(&self, l1: &L1) -> bool {
+        let (at, through) = (l1.applied().0, self.true_through.load(Ordering::Relaxed));
+        if !std::ptr::eq(l1, self.l1.as_ptr()) {
             return false;
         }
         if at > through {
-            if l1.hash_changed_after(read.user, through) {
+            if l1.hash_changed_after(self.user, through) {
                 return false;
             }
-            read.true_through.fetch_max(at, Ordering::Relaxed);
+            self.true_through.fetch_max(at, Ordering::Relaxed);
         }
         true
     }

@@ -58,16 +58,20 @@ impl SessionCache {
         Self { entries, thread_cache: ThreadCache::default(), turns }
     }
 
-    /// The entry, if it `holds`. The thread's own copy may be one that has been replaced since.
+    /// The entry, if its session `holds` or has ended.
     #[inline]
     pub fn get(
         &self,
         host: &str,
         cookie: &str,
-        holds: impl Fn(&Entry) -> bool,
+        holds: impl Fn(&Session) -> bool,
     ) -> Option<Arc<Entry>> {
         let hash = foldhash::quality::FixedState::default().hash_one(cookie);
-        let fits = |entry: &Entry| *entry.cookie == *cookie && entry.host == host && holds(entry);
+        let fits = |entry: &Entry| {
+            *entry.cookie == *cookie
+                && entry.host == host
+                && entry.session.as_ref().is_none_or(&holds)
+        };
         self.thread_cache.get(hash, fits, || self.entries.get(cookie).filter(|entry| fits(entry)))
     }
 

@@ -11,6 +11,9 @@ use crate::token::cookies;
 /// Between the session cookie's name and the id of a login.
 const LOGIN_INFIX: &str = "-login-";
 
+/// Stands for the id of a login in a cookie that says, for a moment, that one has just succeeded.
+pub(super) const SIGNED_IN: &str = "done";
+
 /// Only plain HTTP lets a second cookie have this name. Browsers send the one whose path is `/` last.
 #[inline]
 pub(super) fn session<'a>(headers: &'a HeaderMap, site: &Site) -> Option<&'a str> {

@@ -27,9 +27,10 @@ const TIME_LIMIT: Duration = Duration::from_secs(15 * 60);
 const MAX_LOGINS: usize = 20;
 const ID_CHARACTERS: usize = 8;
 
-/// A browser that has a session and comes here twice in this time, for one URL, is in a loop.
+/// A browser that comes back to `login` within this time is in a loop: if it has lost the session that it has just got,
+/// or was just sent on to the same URL. Two cookies, named like those of logins, tell of these.
 const LOOP_WINDOW: Duration = Duration::from_secs(3);
-const LOOP_COOKIE: &str = "return";
+const SENT_ON: &str = "return";
 
 #[derive(Serialize, Deserialize)]
 struct State {
@@ -143,9 +144,10 @@ impl BrowserLogin {
             let try_again = Some(site.sign_in_url(&state.return_to, state.anew));
             let session = signed_in.await.map_err(|failure| Failure { try_again, ..failure })?;
             let spent = cookies::set_login(site, state.id(), "", Duration::ZERO);
+            let mark = cookies::set_login(site, cookies::SIGNED_IN, "1", LOOP_WINDOW);
             Ok(Redirect {
                 to: state.return_to,
-                cookies: session.into_iter().chain([spent]).collect(),
+                cookies: session.into_iter().chain([spent, mark]).collect(),
             })
         };
         finish.await.inspect_err(|failure| self.report(failure, request_id))
@@ -161,12 +163,18 @@ impl BrowserLogin {
         let under_way = cookies::logins(headers, site);
         if !anew && self.unrevoked_user(site, headers).await?.is_some() {
             let mark = hash(&return_to);
-            if under_way.contains(&(LOOP_COOKIE, &mark)) {
+            if under_way.contains(&(SENT_ON, &mark)) {
                 let cause = "you are signed in, but the session's cookie does not reach the check of this page";
                 return Err(Failure::new(StatusCode::LOOP_DETECTED, cause));
             }
-            let cookies = vec![cookies::set_login(site, LOOP_COOKIE, &mark, LOOP_WINDOW)];
+            let cookies = vec![cookies::set_login(site, SENT_ON, &mark, LOOP_WINDOW)];
             return Ok(Redirect { to: return_to, cookies });
+        }
+        let has_signed_in = under_way.iter().any(|(id, _)| *id == cookies::SIGNED_IN);
+        if !anew && has_signed_in && self.session_key(site, headers).is_none() {
+            let cause =
+                "the session's cookie was lost on the way, or the gateways differ in login.secret";
+            return Err(Failure::new(StatusCode::LOOP_DETECTED, cause));
         }
         let endpoints = self.client.endpoints().await.map_err(Failure::provider_is_down)?;
         let verifier = random_text()?;
@@ -197,10 +205,14 @@ impl BrowserLogin {
         Ok(Redirect { to: url.into(), cookies: removals.chain([own]).collect() })
     }
 
-    /// A configured `prompt: consent` stays, since some providers give no refresh token without it.
-    fn prompt_for_login(&self) -> &'static str {
-        let mut prompts = self.settings.parameters.iter().filter(|(name, _)| name == "prompt");
-        if prompts.any(|(_, value)| value.contains("consent")) { "login consent" } else { "login" }
+    /// Google has `select_account` in place of `login`, and some providers give no refresh token without `consent`. So
+    /// the first replaces `login` if it is configured, and the second stays.
+    fn prompt_for_login(&self) -> &str {
+        match self.settings.parameters.iter().find(|(name, _)| name == "prompt") {
+            Some((_, prompt)) if prompt.contains("select_account") => prompt,
+            Some((_, prompt)) if prompt.contains("consent") => "login consent",
+            _ => "login",
+        }
     }
 
     /// Checks the provider's answer, and exchanges its code for tokens.

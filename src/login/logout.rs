@@ -51,9 +51,10 @@ impl BrowserLogin {
         }))
     }
 
-    /// The value for `Set-Cookie` that removes the session's cookie.
-    pub fn cookie_removal(site: &Site) -> String {
-        cookies::set_session(site, "", Duration::ZERO)
+    /// The values for `Set-Cookie` that leave a browser signed out.
+    pub fn cookie_removals(site: &Site) -> [String; 2] {
+        let mark = cookies::set_login(site, cookies::SIGNED_IN, "", Duration::ZERO);
+        [cookies::set_session(site, "", Duration::ZERO), mark]
     }
 
     /// OpenID Connect Back-Channel Logout. A token that is sent again ends no session that began after it was issued.

@@ -53,6 +53,7 @@ impl BrowserLogin {
         Ok((!is_revoked).then(|| (Arc::clone(&session.user), session.signed_in_at)))
     }
 
+    /// Whether `revoke-tokens` has voided this session or token.
     pub async fn is_revoked(&self, user: &Verified) -> Result<bool, SessionError> {
         let wanted = Wanted { subject: Some(user.subject()), ..Wanted::default() };
         let facts = self.facts.gather(wanted, None).await?;
@@ -70,24 +71,13 @@ impl BrowserLogin {
         headers: &HeaderMap,
     ) -> Result<Option<Arc<Entry>>, SessionError> {
         let Some(cookie) = cookies::session(headers, site) else { return Ok(None) };
-        if self.facts.is_fresh()
-            && let Some(entry) = self.cached(site, cookie, |session| session.read_again_at)
-        {
+        let holds =
+            |it: &Session| self.clock.now() < it.read_again_at && self.facts.proves(&it.read);
+        if let Some(entry) = self.cache.get(&site.host, cookie, holds) {
             return Ok(Some(entry));
         }
         // Boxed, since every request's future would otherwise be as large as this one.
         Box::pin(self.entry_slowly(site, cookie)).await
-    }
-
-    #[inline]
-    fn cached(
-        &self,
-        site: &Site,
-        cookie: &str,
-        end: impl Fn(&Session) -> Timestamp,
-    ) -> Option<Arc<Entry>> {
-        let holds = |it: &Session| self.clock.now() < end(it) && self.facts.is_unchanged(&it.read);
-        self.cache.get(&site.host, cookie, |entry| entry.session.as_ref().is_none_or(holds))
     }
 
     async fn entry_slowly(
@@ -100,15 +90,22 @@ impl BrowserLogin {
         // This renews the proof, or fails, or lets `serve_stale_for` apply.
         self.facts.gather(Wanted::default(), None).await?;
         let _turn = self.cache.turn(&key.id).await;
-        let is_failing = self.facts.store_is_failing();
-        let end = |it: &Session| if is_failing { it.good_until } else { it.read_again_at };
-        if let Some(entry) = self.cached(site, cookie, end) {
+        let cached = |end: fn(&Session) -> Timestamp| {
+            let holds =
+                |it: &Session| self.clock.now() < end(it) && self.facts.is_unchanged(&it.read);
+            self.cache.get(&site.host, cookie, holds)
+        };
+        let known = match self.facts.store_is_failing() {
+            true => cached(|it| it.good_until),
+            false => cached(|it| it.read_again_at),
+        };
+        if let Some(entry) = known {
             return Ok(Some(entry));
         }
         let session = match self.read(&key, deadline).await {
             Ok(session) => session,
             Err(error) => {
-                return self.cached(site, cookie, |it| it.good_until).map(Some).ok_or(error);
+                return cached(|it| it.good_until).map(Some).ok_or(error);
             }
         };
         Ok(Some(self.cache.insert(Entry {

@@ -39,6 +39,13 @@ impl Browser {
         self.jar.get(absolute(url).host_str().unwrap()).cloned().unwrap_or_default()
     }
 
+    pub fn logins_under_way(&self) -> usize {
+        let cookies = self.cookies(APP);
+        let ids =
+            cookies.iter().filter_map(|(name, _)| name.strip_prefix("__Host-doorward-login-"));
+        ids.filter(|id| *id != "done").count()
+    }
+
     /// The value of the session's cookie at the app.
     #[track_caller]
     pub fn session(&self) -> String {

@@ -38,7 +38,7 @@ fn a_deep_link_leads_through_the_provider_and_back() {
         ada.session()
     );
     assert_eq!(back.headers["set-cookie"], cookie);
-    assert_eq!((ada.cookies(APP).len(), ada.session().len()), (1, 64));
+    assert_eq!((ada.logins_under_way(), ada.session().len()), (0, 64));
 
     assert_eq!(ada.step(&link).assert_status(200).header("set-cookie"), None);
     let received = gateway.app.last();
@@ -272,7 +272,7 @@ fn a_flood_of_login_starts_stores_nothing_and_fills_no_browser() {
         flooder.step("/.doorward/login").assert_status(302);
     }
     assert_eq!((commits(), mock.server.take().len()), (before, 0));
-    assert_eq!(flooder.cookies(APP).len(), 20);
+    assert_eq!(flooder.logins_under_way(), 20);
     flooder.open("/").1.assert_status(200);
     assert_ne!(commits(), before);
 }
@@ -304,6 +304,36 @@ fn a_cookie_that_does_not_reach_the_check_ends_in_a_page() {
     let login = login_url("https://app.test/app/x");
     assert_eq!(ada.step(&login).header("location"), Some("https://app.test/app/x"));
     assert_failed(&ada.step(&login), 508, "cookie does not reach the check");
+}
+
+#[test]
+fn a_session_that_the_next_gateway_cannot_read_ends_in_a_page() {
+    let (mock, _gateway, mut ada) = Mock::with_session(&[]);
+    let other = setup(&mock.url(), &["secret: a-secret-that-the-first-gateway-lacks"]).start();
+    assert_failed(&ada.at(other.proxy()).open("/").1, 508, "the gateways differ in login.secret");
+
+    let logout = ada.script("POST", "/.doorward/logout").send();
+    ada.keep_cookies(APP, &logout);
+    ada.open("/").1.assert_status(200);
+}
+
+#[test]
+fn signing_in_anew_keeps_what_a_provider_needs_in_prompt() {
+    let mock = Mock::start();
+    for (usual, anew) in
+        [("consent", "login consent"), ("select_account consent", "select_account consent")]
+    {
+        let gateway = setup(&mock.url(), &[&format!("parameters: {{prompt: {usual}}}")]).start();
+        for (path, prompt) in [("/.doorward/login", usual), ("/.doorward/login?prompt=login", anew)]
+        {
+            let start = Browser::new(gateway.proxy(), "ada").step(path);
+            let url = start.header("location").unwrap();
+            assert_eq!(
+                (parameter(url, "prompt").unwrap().as_str(), url.matches("prompt=").count()),
+                (prompt, 1)
+            );
+        }
+    }
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn logout_ends_the_session_at_every_gateway() {
     let reply = ada.script("POST", "/.doorward/logout").send().assert_status(200);
     assert!(reply.text().contains("You are signed out") && reply.header("refresh").is_none());
     let removal = format!("{COOKIE}=; Path=/; Max-Age=0; HttpOnly; SameSite=Lax; Secure");
-    assert_eq!(reply.header("set-cookie"), Some(&*removal));
+    assert_eq!(reply.headers["set-cookie"], removal);
     assert_eq!(copy.fetch("/"), "TOKEN_MISSING");
     eventually("the other gateway knows", || elsewhere.fetch("/") == "TOKEN_MISSING");
     assert_eq!(other_device.fetch("/"), "allow");

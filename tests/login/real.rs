@@ -26,7 +26,7 @@ fn two_tabs_sign_in_at_once_from_deep_links() {
         sessions.push(ada.session());
     }
     assert_eq!(sessions[0], sessions[1]);
-    assert_eq!((ada.cookies(APP).len(), stored_sessions(&gateway)), (1, 1));
+    assert_eq!((ada.logins_under_way(), stored_sessions(&gateway)), (0, 1));
 }
 
 #[test]

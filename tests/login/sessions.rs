@@ -168,6 +168,16 @@ fn a_session_ends_with_the_client_or_the_prefix_that_it_was_made_under() {
 }
 
 #[test]
+fn a_restored_store_ends_the_sessions_that_it_lacks() {
+    let (_mock, gateway, ada) = Mock::with_session(&[]);
+    // What a restore looks like to a gateway: other rows, under a position that it does not know.
+    let store = rusqlite::Connection::open(gateway.path("doorward.db")).unwrap();
+    let restore = "BEGIN IMMEDIATE; DELETE FROM sessions; UPDATE doorward SET nonce = 1; UPDATE changes SET nonce = 1; COMMIT";
+    store.execute_batch(restore).unwrap();
+    eventually("the session has ended", || ada.fetch("/") == "TOKEN_MISSING");
+}
+
+#[test]
 fn no_log_export_or_store_holds_a_cookie_a_code_or_a_token() {
     let mock = Mock::start();
     mock.state().answer = json!({"expires_in": 0});

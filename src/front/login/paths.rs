@@ -211,7 +211,9 @@ impl Visit<'_> {
         cross_site::check(request, site, origins)?;
         let at_provider = login.sign_out(site, request.headers, request.id.as_str()).await?;
         let mut page = pages::signed_out(&site.sign_in_url(&site.home(), true));
-        set(&mut page, header::SET_COOKIE, BrowserLogin::cookie_removal(site));
+        for removal in BrowserLogin::cookie_removals(site) {
+            set(&mut page, header::SET_COOKIE, removal);
+        }
         // Browsers hold a redirect after a form to the `form-action` of the app's page, and fail a script's.
         if let Some(url) = at_provider {
             set(&mut page, header::REFRESH, format!("0; url={url}"));
