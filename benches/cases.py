@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import growth
 import peers
+import sessions
 from measure import BenchError, Lab, Server
 
 from gateway import Doorward, Metrics
@@ -84,6 +86,11 @@ CASES = {
     "forward-auth": Case("forward-auth, warm", Doorward("forward_auth").start, [Peer(peers.nginx_return, 1.4)], True),
     "authzen": Case("AuthZEN evaluation", Doorward("api").start, [Peer(peers.cerbos, 0.1)], True),
     "public": Case("a public route", unchecked, [Peer(replace(USUAL, name="Doorward, usual").start)]),
+    "sessions": Case(
+        "sessions in place of tokens",
+        partial(sessions.start, USUAL),
+        [Peer(replace(USUAL, name="Doorward, usual").start, 1.0)],
+    ),
     "routes": beside_usual("10,000 routes", Doorward(settings=growth.routes(10_000))),
     "resources": beside_usual("1,000,000 resources", replace(USUAL, records=lambda: growth.resources(1_000_000))),
     "groups": beside_usual("groups 20 deep", replace(USUAL, records=growth.nested_groups)),
