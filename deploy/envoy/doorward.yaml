@@ -14,3 +14,11 @@ store: sqlite:doorward.db
 # An example of a claim for the app. envoy-http.yaml must list each such header too.
 headers: {X-Auth-Groups: groups}
 cors: {origins: [https://app.example.com]}
+
+# To let people sign in with a browser:
+# login:
+#   issuer: https://login.example.com
+#   client_id: doorward
+#   client_secret: ${CLIENT_SECRET}
+#   public_url: https://app.example.com
+#   secret: ${SESSION_SECRET}

@@ -49,6 +49,13 @@ static_resources:
                     - name: app
                       domains: ["*"]
                       routes:
+                        # Browser login. Doorward serves these paths itself, so they get no check.
+                        - match: {prefix: /.doorward/}
+                          route: {cluster: doorward, timeout: 60s}
+                          typed_per_filter_config:
+                            envoy.filters.http.ext_authz:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                              disabled: true
                         - match: {prefix: /}
                           # The default of 15 s would cut event streams and long downloads.
                           route: {cluster: app, timeout: 0s}
@@ -58,7 +65,8 @@ static_resources:
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
                       failure_mode_allow: false
-                      status_on_error: {code: ServiceUnavailable}
+                      # No refusal has this status, so the mapper below leaves Doorward's own 503 as it is.
+                      status_on_error: {code: BadGateway}
                       # Keeps repeated headers apart, so that Doorward reads what the app will.
                       encode_raw_headers: true
                       transport_api_version: V3
@@ -78,7 +86,8 @@ static_resources:
                           filters:
                             - response_flag_filter: {flags: [UAEX]}
                             - status_code_filter:
-                                comparison: {op: EQ, value: {default_value: 503, runtime_key: doorward.unavailable}}
+                                comparison: {op: EQ, value: {default_value: 502, runtime_key: doorward.unavailable}}
+                      status_code: 503
                       headers_to_add:
                         - {header: {key: x-auth-error, value: AUTHZ_UNAVAILABLE}, append_action: ADD_IF_ABSENT}
                         - {header: {key: retry-after, value: "1"}, append_action: ADD_IF_ABSENT}

@@ -49,6 +49,13 @@ static_resources:
                     - name: app
                       domains: ["*"]
                       routes:
+                        # Browser login. Doorward serves these paths itself, so they get no check.
+                        - match: {prefix: /.doorward/}
+                          route: {cluster: doorward, timeout: 60s}
+                          typed_per_filter_config:
+                            envoy.filters.http.ext_authz:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                              disabled: true
                         - match: {prefix: /}
                           # The default of 15 s would cut event streams and long downloads.
                           route: {cluster: app, timeout: 0s}
@@ -75,7 +82,7 @@ static_resources:
                           headers_to_add: [{key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"}]
                         authorization_response:
                           # Each replaces the client's copy, so list any header of yours that has another prefix.
-                          # The last two come when Doorward takes the token out of them.
+                          # The last two come when Doorward takes a token or the session's cookie out of them.
                           allowed_upstream_headers:
                             patterns: [{prefix: x-auth-}, {exact: x-request-id}, {exact: cookie}, {exact: sec-websocket-protocol}]
                   - name: envoy.filters.http.router

@@ -7,8 +7,20 @@ http:
       entryPoints: [web]
       middlewares: [doorward]
       service: app
+    # Browser login. Doorward serves these paths itself, so they get no check.
+    doorward-login:
+      rule: PathPrefix(`/.doorward/`)
+      # By default the longest rule wins, such as one with a host name.
+      priority: 100000
+      entryPoints: [web]
+      middlewares: [doorward-clear]
+      service: doorward
 
   services:
+    doorward:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:4180
     app:
       loadBalancer:
         servers:
@@ -35,11 +47,12 @@ http:
 
     doorward-check:
       forwardAuth:
-        address: http://127.0.0.1:4180/forward-auth
+        address: http://127.0.0.1:4180/forward-auth?app_cookies
         # Behind a load balancer this must be true for Doorward to learn the client's address. Then also clear
         # X-Forwarded-Host above, and list the balancer in Doorward's trusted_proxies.
         trustForwardHeader: false
-        maxResponseBodySize: 16384
+        # A refusal can be a page, whose links repeat the request's URL.
+        maxResponseBodySize: 65536
         # Each replaces the client's copy. One that is missing here reaches the app as the client sent it.
         authResponseHeaders:
           - X-Auth-User
@@ -50,3 +63,5 @@ http:
           - X-Auth-Groups
           - X-Auth-Assertion
           - X-Request-Id
+          # With `app_cookies`, these are the client's cookies without the session's.
+          - Cookie

@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::PLAN;
-use crate::stack::{Proxy, Stack};
+use crate::proxy::{Files, Proxy};
+use crate::stack::Stack;
 use crate::support::{Received, Reply, Request, now};
 
 const ORIGIN: &str = "https://app.example.com";
@@ -11,6 +12,8 @@ const ORIGIN: &str = "https://app.example.com";
 pub fn run(mut stack: Stack) {
     the_app_gets_the_request_and_the_identity(&stack);
     each_refusal_arrives_whole(&stack);
+    the_apps_cookies_arrive(&stack);
+    only_logins_paths_reach_the_listener(&stack);
     a_clients_identity_headers_never_arrive(&stack);
     a_client_cannot_state_its_address(&stack);
     a_client_cannot_state_another_request(&stack);
@@ -21,7 +24,11 @@ pub fn run(mut stack: Stack) {
     preflights_pass_and_pages_can_read_refusals(&stack);
     large_tokens_pass(&stack);
     less_usual_requests_are_checked_alike(&stack);
-    old_clients_are_served(&stack);
+    // Envoy's released files leave it at its default, which refuses them.
+    if stack.files == Files::Current || !matches!(stack.proxy, Proxy::EnvoyHttp | Proxy::EnvoyGrpc)
+    {
+        old_clients_are_served(&stack);
+    }
     every_outage_fails_closed(&mut stack);
 }
 
@@ -84,6 +91,39 @@ fn each_refusal_arrives_whole(stack: &Stack) {
         assert_eq!(reply.json()["request_id"].as_str(), reply.header("x-request-id"), "{code}");
         assert!(reply.json()["detail"].is_string(), "{reply:?}");
     }
+
+    let hidden = stack.client.get("/hidden/plan").token(&stack.token("bo"));
+    if (stack.proxy, stack.files) == (Proxy::Nginx, Files::Released) {
+        assert_eq!(hidden.send().assert_status(403).outcome(), "NOT_FOUND");
+    } else {
+        refused(stack, hidden, 404, "NOT_FOUND");
+    }
+    if stack.proxy != Proxy::Own {
+        let copy = stack.client.post("/copies").token(&stack.token("vera"));
+        refused(stack, copy.json(&json!({"of": "plan"})), 403, "PROXY_REQUIRED");
+    }
+}
+
+/// Without `login`, even one that has the name of the session's cookie is the app's.
+fn the_apps_cookies_arrive(stack: &Stack) {
+    let large = format!("large={}", "x".repeat(30 << 10));
+    for cookies in [r#"a="1,2"; doorward=own; b={http.request.host}$host%41; flag"#, &large] {
+        let seen = stack.passed(stack.client.get("/healthz").header("cookie", cookies));
+        assert_eq!(seen.header("cookie"), Some(cookies));
+    }
+    assert_eq!(stack.passed(stack.client.get("/healthz")).header("cookie"), None);
+}
+
+/// A proxy may route on the resolved path, and send on the one that the client wrote. That could be a check's.
+fn only_logins_paths_reach_the_listener(stack: &Stack) {
+    for target in ["/x/../.doorward/me", "/x/..%2F.doorward/me", "/.DOORWARD/me"] {
+        let reply = stack.client.get(target).send();
+        // Traefik sends on the resolved path. Without `login`, the listener has nothing there.
+        let is_passed_on = (stack.proxy, stack.files, target)
+            == (Proxy::Traefik, Files::Current, "/x/../.doorward/me");
+        assert_eq!(reply.status == 404, is_passed_on, "{target}: {reply:?}");
+    }
+    assert!(stack.received().is_empty());
 }
 
 fn a_clients_identity_headers_never_arrive(stack: &Stack) {

@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 
 use crate::PLAN;
-use crate::stack::{Proxy, Stack};
+use crate::proxy::Proxy;
+use crate::stack::Stack;
 use crate::support::{Port, Setup, free_address, repo, run, tool};
 
 /// The status, and the reply in hex or the status's message.

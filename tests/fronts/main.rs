@@ -2,14 +2,18 @@
 
 #![cfg(test)]
 
+mod browser;
 mod cases;
 mod grpc;
 mod grpc_clients;
+mod own_errors;
+mod proxy;
 mod stack;
 #[path = "../support/mod.rs"]
 mod support;
 
-use stack::{Proxy, Stack};
+use proxy::{Files, Proxy};
+use stack::Stack;
 
 const PLAN: &str = "/workspaces/acme/documents/plan";
 
@@ -46,6 +50,14 @@ fn envoy_over_http() {
 #[ignore = "needs envoy"]
 fn envoy_over_grpc() {
     cases::run(Stack::start(Proxy::EnvoyGrpc));
+}
+
+#[test]
+#[ignore = "needs traefik, caddy, nginx and envoy"]
+fn the_released_files_still_work() {
+    for proxy in Proxy::ALL.into_iter().filter(|proxy| *proxy != Proxy::Own) {
+        cases::run(Stack::start_from(Files::Released, proxy, "", &[]));
+    }
 }
 
 /// Without the shipped file's precautions, Envoy joins repeated headers and passes names with underscores.
@@ -119,7 +131,7 @@ fn every_proxy_passes_on_every_source_of_a_token() {
     use base64::Engine;
 
     let tokens = "tokens: {from: [bearer, basic, 'cookie:session', 'subprotocol:bearer.']}";
-    for proxy in [Own, Traefik, Caddy, Nginx, EnvoyHttp, EnvoyGrpc] {
+    for proxy in Proxy::ALL {
         let stack = Stack::start_with(proxy, tokens, &[]);
         let vera = stack.token("vera");
         let (start, end) = vera.split_at(100);
@@ -174,8 +186,11 @@ fn nginx_as_the_ingress_controller_sets_it_up() {
     let auth_url = manual.lines().find(|line| line.contains("/auth-url: ")).unwrap();
     let documented = format!("http://doorward/{};", auth_url.rsplit('/').next().unwrap());
     let url = ("$scheme://$host$request_uri", "$scheme://$http_host$request_uri");
-    let stack =
-        Stack::start_with(Proxy::Nginx, "", &[url, ("http://doorward/auth-request;", &documented)]);
+    let stack = Stack::start_with(
+        Proxy::Nginx,
+        "",
+        &[url, ("http://doorward/auth-request?app_cookies;", &documented)],
+    );
     assert_eq!(cases::console_status(&stack, "admin.test", "public.test"), 400);
     assert_eq!(cases::console_status(&stack, "admin.test", "admin.test:8000"), 401);
     assert!(stack.received().is_empty());

@@ -1,27 +1,17 @@
 //! A front proxy, the gateway, an issuer and an app, from the shipped files with only their addresses replaced.
 
 use std::net::SocketAddr;
-use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytes::Bytes;
 use serde_json::{Value, json};
 
+use crate::proxy::{Files, Ports, Proxy};
 use crate::support::{
     App, Client, Gateway, Key, Process, Received, Request, Setup, Site, eventually, free_address,
-    read, repo, sign, tool,
+    read, repo, sign,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Proxy {
-    Own,
-    Traefik,
-    Caddy,
-    Nginx,
-    EnvoyHttp,
-    EnvoyGrpc,
-}
 
 /// Added to the preset's.
 const ROUTES: &str = "
@@ -31,6 +21,8 @@ const ROUTES: &str = "
   - {match: '/mirror/{*url}', access: public, empty_segments: true, backslashes: true}
   - {match: /scoped, access: authenticated, scopes: [docs.read]}
   - {match: '/vhosts/{name}/users', access: public, encoded_slashes: true}
+  - {match: 'GET /hidden/{id}', resource: 'document/{id}', action: read, hide: true}
+  - {match: POST /copies, resource: 'document/{body.of}', action: read}
 ";
 
 const DATA: &str = "
@@ -44,16 +36,9 @@ resources:
 revocations: {vera: {token_ids: [lost]}}
 ";
 
-/// What a distribution's `nginx.conf` would supply.
-const NGINX_MAIN: &str = "
-daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
-http {
-    access_log off; client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; scgi_temp_path t; uwsgi_temp_path t;
-    include doorward.conf;
-}";
-
 pub struct Stack {
     pub proxy: Proxy,
+    pub files: Files,
     pub address: SocketAddr,
     pub client: Client,
     _process: Option<Process>,
@@ -70,46 +55,34 @@ impl Stack {
 
     /// Adds `yaml` to the gateway's configuration, and replaces text in the proxy's.
     pub fn start_with(proxy: Proxy, yaml: &str, edits: &[(&str, &str)]) -> Self {
+        Self::start_from(Files::Current, proxy, yaml, edits)
+    }
+
+    pub fn start_from(files: Files, proxy: Proxy, yaml: &str, edits: &[(&str, &str)]) -> Self {
         let issuer_is_up = Arc::new(AtomicBool::new(true));
         let issuer = issuer(issuer_is_up.clone());
         let routes = read(repo("policies/documents/routes.yaml")) + ROUTES;
         let site = Setup::preset("documents").file("routes.yaml", routes).data(DATA).build();
         let front = free_address();
-        let ports = [
-            (8000, front),
-            (4180, free_address()),
-            (9090, free_address()),
-            (3000, site.app.address),
-        ];
-
-        let (folder, files) = proxy.files();
-        let shipped = |name| with_ports(&read(repo("deploy").join(folder).join(name)), &ports);
-        let mut texts: Vec<_> = files.iter().map(|name| shipped(*name)).collect();
-        for (old, new) in edits {
-            let text = texts.iter_mut().find(|text| text.contains(old)).expect(old);
-            *text = text.replace(old, new);
-        }
-        files.iter().zip(texts).for_each(|(name, text)| site.write(name, text));
-        let mut own = shipped("doorward.yaml").replace("../../policies/documents/", "");
+        let ports = Ports { front, forward_auth: free_address(), app: site.app.address };
+        let mut own = ports.put_into(&files.read(proxy, "doorward.yaml"));
+        own = replaced(&own, "../../policies/documents/", "");
         own = replaced(&own, "https://login.example.com", &issuer.url());
-        if proxy == Proxy::Own {
-            let listener = format!("upstream: {}\nlisten:\n  proxy: {front}\n", site.app.url());
-            own = replaced(&own, "listen:\n", &listener);
-        }
+        // A route that reads bodies does not load without this listener, so every gateway has it.
+        let direct = if proxy == Proxy::Own { front } else { free_address() };
+        let listener = format!("upstream: {}\nlisten:\n  proxy: {direct}\n", site.app.url());
+        own = replaced(&own, "listen:\n", &listener);
         site.write(
             "doorward.yaml",
             format!("{own}server: {{workers: 1, drain_delay: 0s}}\n{yaml}\n"),
         );
 
         let gateway = Some(site.start().ready());
-        let process = proxy.command(&site).map(|mut command| {
-            let home = site.path("");
-            command.current_dir(&home).env("XDG_DATA_HOME", &home).env("XDG_CONFIG_HOME", &home);
-            Process::spawn(&mut command)
-        });
+        let process = proxy.start(files, ports, edits, &site.path(""));
         let client = Client::new(front);
         let stack = Self {
             proxy,
+            files,
             address: front,
             client,
             _process: process,
@@ -168,35 +141,6 @@ impl Stack {
     }
 }
 
-impl Proxy {
-    fn files(self) -> (&'static str, &'static [&'static str]) {
-        match self {
-            Self::Own => ("traefik", &[]),
-            Self::Traefik => ("traefik", &["traefik.yaml", "dynamic.yaml"]),
-            Self::Caddy => ("caddy", &["Caddyfile"]),
-            Self::Nginx => ("nginx", &["doorward.conf"]),
-            Self::EnvoyHttp => ("envoy", &["envoy-http.yaml"]),
-            Self::EnvoyGrpc => ("envoy", &["envoy-grpc.yaml"]),
-        }
-    }
-
-    fn command(self, site: &Site) -> Option<Command> {
-        let file = *self.files().1.first()?;
-        let (program, arguments) = match self {
-            Self::Traefik => ("traefik", vec!["--configFile", file]),
-            Self::Caddy => ("caddy", vec!["run"]),
-            Self::Nginx => {
-                site.write("nginx.conf", NGINX_MAIN);
-                ("nginx", vec!["-p", ".", "-c", "nginx.conf"])
-            }
-            _ => ("envoy", vec!["-c", file, "--concurrency", "1", "--disable-hot-restart"]),
-        };
-        let mut command = tool(program);
-        command.args(arguments);
-        Some(command)
-    }
-}
-
 /// Serves the discovery document and the key set in one.
 fn issuer(is_up: Arc<AtomicBool>) -> App {
     App::answering(move |request| {
@@ -205,17 +149,6 @@ fn issuer(is_up: Arc<AtomicBool>) -> App {
         let status = if is_up.load(Ordering::Relaxed) { 200 } else { 500 };
         http::Response::builder().status(status).body(Bytes::from(document.to_string())).unwrap()
     })
-}
-
-/// Moves every listener to loopback, and each shipped port to the test's.
-fn with_ports(text: &str, ports: &[(u16, SocketAddr)]) -> String {
-    let marked = ports.iter().enumerate().fold(text.to_owned(), |text, (index, (shipped, _))| {
-        text.replace(&shipped.to_string(), &format!("<port {index}>"))
-    });
-    let moved = ports.iter().enumerate().fold(marked, |text, (index, (_, address))| {
-        text.replace(&format!("<port {index}>"), &address.port().to_string())
-    });
-    moved.replace("0.0.0.0", "127.0.0.1")
 }
 
 #[track_caller]
