@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::lab::{Held, HeldApp, Pending, assert_code, record, setup, signed_in};
 use crate::support::{Gateway, Port, Postgres, Reply, Request, Served, Setup, Store, eventually};
-use crate::{registers, reservations, unregisters};
+use crate::{moves_to, registers, reservations, unregisters};
 
 struct World {
     app: HeldApp,
@@ -24,7 +24,9 @@ impl World {
 
     fn with(more: impl FnOnce(Setup) -> Setup) -> Self {
         let app = HeldApp::new();
-        let routes = [registers::ROUTES, reservations::ROUTES, unregisters::ROUTES].concat();
+        let routes =
+            [moves_to::ROUTES, registers::ROUTES, reservations::ROUTES, unregisters::ROUTES]
+                .concat();
         Self { gateway: more(setup(&routes).with(&app.upstream())).spawn(), app }
     }
 
@@ -240,6 +242,19 @@ fn an_app_that_was_never_reached_leaves_everything_as_it_was() {
     let bob = signed_in(world.gateway.proxy(), "bob");
     assert_code(&bob.get("/probe/documents/3").send(), "UPSTREAM_UNAVAILABLE");
     assert_eq!(world.failures(), 0.0);
+}
+
+#[test]
+fn a_move_that_the_app_may_have_made_passes_and_is_reported_but_not_followed() {
+    let world = World::new();
+    for status in [202, 303] {
+        let alice = signed_in(world.gateway.proxy(), "alice");
+        let request = alice.post("/documents/1/move").json(&json!({"to": "shared"}));
+        world.finish(request, status, "{}").assert_status(status);
+        assert_eq!(world.readers("1"), ["alice"]);
+    }
+    assert_eq!(world.failures(), 2.0);
+    world.reports("document/1");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::lab::{JSON, Lab, assert_code, spelled};
 use crate::support::{Reply, Request, Setup};
 
-const CONFIG: &str = "
+pub const CONFIG: &str = "
 default_workspace: acme
 resources:
   offer:
@@ -29,7 +29,7 @@ routes:
 ";
 
 /// On the first offer, Carl holds no field's action, Sara sees the price, and Bea sets it.
-const DATA: &str = "
+pub const DATA: &str = "
 workspaces:
   acme: {members: {user:carl: clerk, user:sara: clerk, user:bea: buyer}}
 resources:

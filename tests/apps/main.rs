@@ -10,6 +10,7 @@ mod support;
 mod dice;
 
 mod bodies;
+mod detours;
 mod faults;
 mod fields;
 mod filter;

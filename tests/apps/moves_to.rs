@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::lab::Lab;
 use crate::support::{Request, Setup};
 
-const ROUTES: &str = "
+pub const ROUTES: &str = "
   - match: POST /documents/{id}/move
     resource: document/{id}
     action: admin
@@ -110,4 +110,10 @@ fn a_move_hands_out_no_action_that_the_mover_lacks() {
     let lab = Lab::of(Setup::new(config).data(data));
     lab.refuses(send(&lab, "bob", "documents/2", "bobs"), "PERMISSION_DENIED");
     send(&lab, "bob", "documents/2", "common").send().assert_status(200);
+}
+
+#[test]
+fn a_bare_key_cannot_stand_in_for_an_optional_wrapped_target() {
+    let lab = Lab::new(&ROUTES.replace("{body.to}", "{body.document.to?}"));
+    lab.refuses(send(&lab, "alice", "documents/4", "bobs"), "BAD_REQUEST");
 }

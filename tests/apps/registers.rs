@@ -260,3 +260,31 @@ fn a_type_without_records_is_neither_registered_nor_unregistered_nor_moved() {
         assert!(error.contains("registered: false"), "{error}");
     }
 }
+
+#[test]
+fn a_request_cannot_choose_the_id_that_a_header_will_name() {
+    let lab = Lab::new(&format!(
+        "{ROUTES}{}",
+        [("wrapped", "data"), ("upload", "none")]
+            .map(|(path, record)| format!(
+                "  - {{match: 'POST /w/{{workspace}}/{path}', resource: document, action: create, record: {record}, \
+                 registers: {{resource: 'document/{{response_header.x-id}}'}}}}\n"
+            ))
+            .concat()
+    ));
+    lab.answers_with(201, &[("x-id", "7")], "");
+    let post = |route, kind, body: &'static str| {
+        lab.user("bob").post(&format!("/w/acme/{route}")).header("content-type", kind).body(body)
+    };
+    let (form, multipart) =
+        ("application/x-www-form-urlencoded", "multipart/form-data; boundary=a");
+    for body in ["id=1", "title=a&%69d=1", "note[id]=1", "note%5Bid%5D=1", r#"{"id":1}"#] {
+        lab.refuses(post("tagged", form, body), "BAD_REQUEST");
+    }
+    lab.refuses(post("tagged", "application/json", r#"{"id":1}"#), "BAD_REQUEST");
+    lab.refuses(post("wrapped", "application/json", r#"{"data":{"id":1}}"#), "BAD_REQUEST");
+    lab.refuses(post("tagged", "text/plain", r#"{"id":1}"#), "UNSUPPORTED_MEDIA_TYPE");
+    lab.refuses(post("tagged", multipart, "--a--"), "UNSUPPORTED_MEDIA_TYPE");
+    post("tagged", form, "title=id&folder_id=1").send().assert_status(201);
+    post("upload", multipart, "--a--").send().assert_status(201);
+}

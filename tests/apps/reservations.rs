@@ -163,3 +163,56 @@ fn needs_does_not_load_where_tenants_share_ids() {
     lab.user("bob").get("/pages/home").send().assert_status(201);
     lab.refuses(lab.user("alice").put("/pages/home"), "PERMISSION_DENIED");
 }
+
+#[test]
+fn check_warns_of_an_id_that_the_request_chooses_in_any_spelling() {
+    let report = |config: &str| {
+        let output = Setup::new(config).build().run(&["check"]);
+        assert_eq!(output.code, Some(0), "{output:?}");
+        output.stdout + &output.stderr
+    };
+    assert!(report(PAGES).contains("id_format"));
+    let strict = PAGES.replace("scoped_ids: true", "scoped_ids: true, id_format: integer");
+    assert!(!report(&strict).contains("id_format"));
+}
+
+#[test]
+fn a_put_that_names_another_parent_is_a_move() {
+    let config = "
+        resources:
+          folder: {actions: {write: []}, visibility: private, owner: [write]}
+          page: {actions: {create: [], write: [], admin: [write]}, visibility: private, owner: [admin], scoped_ids: true}
+        roles: {member: {allow: [page:create]}}
+        routes:
+          - match: PUT /{workspace}/{id}
+            resource: page/{workspace}/{id}
+            action: write
+            also: [{resource: 'folder/{body.folder?}', action: write}]
+            registers: {resource: 'page/{workspace}/{id}', needs: create, parent: 'folder/{body.folder?}'}
+    ";
+    let data = "
+        workspaces: {acme: {members: {user:alice: member, user:bob: member}}}
+        resources:
+          folder/open: {workspace: acme, owners: [user:alice, user:bob]}
+          folder/alices: {workspace: acme, owners: [user:alice]}
+          folder/bobs: {workspace: acme, owners: [user:bob]}
+    ";
+    let lab = Lab::of(Setup::new(config).data(data));
+    let put =
+        |user, folder: &str| lab.user(user).put("/acme/home").json(&json!({"folder": folder}));
+    lab.answers(201, "{}");
+    put("alice", "open").send().assert_status(201);
+    lab.answers(200, "{}");
+    put("bob", "open").send().assert_status(200);
+    lab.refuses(put("bob", "bobs"), "PERMISSION_DENIED");
+    lab.refuses(lab.user("bob").put("/acme/home").json(&json!({})), "BAD_REQUEST");
+    put("alice", "alices").send().assert_status(200);
+    lab.refuses(put("bob", "open"), "PERMISSION_DENIED");
+}
+
+#[test]
+fn in_shadow_mode_a_put_that_replaces_an_older_row_leaves_no_record() {
+    let lab = Lab::of(Setup::new(PAGES).with("mode: shadow").data(MEMBERS));
+    lab.user("bob").put("/acme/old").send().assert_status(200);
+    assert_eq!(lab.record("page/acme%2Fold"), None);
+}
