@@ -289,3 +289,30 @@ fn slow_clients_share_one_budget_and_give_it_back() {
         lab.refuses(open(&lab, body.replacen('2', "1", 1)), "PERMISSION_DENIED");
     }
 }
+
+#[test]
+fn keys_that_some_apps_lift_or_obey_are_refused() {
+    let lab = Lab::new(ROUTES);
+    for member in [r#""__proto__":{"id":1}"#, r#""$set":{"id":1}"#, r#""_method":"DELETE""#] {
+        lab.refuses(open(&lab, format!(r#"{{"id":2,{member}}}"#)), "BAD_REQUEST");
+    }
+}
+
+#[test]
+fn large_bodies_leave_a_part_of_the_budget_to_small_ones() {
+    let bounds =
+        "bodies: {max_request_bytes: 131072, max_response_bytes: 131072, max_total_bytes: 524288}";
+    let lab = Lab::of(setup(ROUTES).with(bounds));
+    let body = padded(131_072);
+    let _slow = [(); 8].map(|()| {
+        let mut raw = announce(&lab.proxy(), "bob", "POST /open", body.len());
+        std::io::Write::write_all(&mut raw.0, &body.as_bytes()[..131_071]).ok();
+        // A whole exchange later, the gateway has read it.
+        lab.may("bob", "read", "2");
+        raw
+    });
+    eventually("a large body is refused", || {
+        open(&lab, &body).try_send().is_ok_and(|it| it.status == 503)
+    });
+    open(&lab, r#"{"id":2}"#).send().assert_status(200);
+}

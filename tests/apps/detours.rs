@@ -92,3 +92,44 @@ fn a_delete_that_is_confirmed_in_plain_text_keeps_its_status_and_loses_its_body(
     assert_eq!(lab.user("carl").delete("/offers/1").send().assert_status(200).text(), "");
     assert_eq!(lab.record("offer/1"), None);
 }
+
+#[test]
+fn a_search_in_a_body_cannot_name_a_hidden_field() {
+    let lab = with(
+        "{match: POST /search, access: member, filter: {resource: 'offer/{item.id}', action: read}}",
+    );
+    lab.answers(200, "[]");
+    let search = |body| lab.user("carl").post("/search").json(&body);
+    for body in [json!({"sort": ["-price"]}), json!({"where": {"price": {"gt": 5}}})] {
+        lab.refuses(search(body), "PERMISSION_DENIED");
+    }
+    search(json!({"sort": ["title"]})).send().assert_status(200);
+}
+
+#[test]
+fn a_query_cannot_set_a_field_that_the_caller_only_sees() {
+    let lab = with("{match: 'PATCH /any/{id}', resource: 'offer/{id}', action: write, query: any}");
+    lab.refuses(lab.user("sara").patch("/any/1?price=1"), "PERMISSION_DENIED");
+    lab.user("sara").patch("/any/1?title=a").send().assert_status(200);
+}
+
+#[test]
+fn a_field_is_hidden_beside_a_list_and_an_item_without_its_record_is_removed() {
+    let lab = with(
+        "{match: 'GET /offers/{id}/similar', resource: 'offer/{id}', action: read, record: offer, \
+         filter: {items: data, resource: 'offer/{item.id}', action: read, keep: [price]}}",
+    );
+    lab.answers(
+        200,
+        r#"{"price":900,"data":[{"id":1,"copy":{"price":900}},{"id":1,"offer":{"price":900}}]}"#,
+    );
+    let page = lab.user("carl").get("/offers/1/similar").send().json();
+    assert_eq!(page, json!({"data": [{"id": 1, "offer": {}}]}));
+}
+
+#[test]
+fn no_websocket_opens_for_a_caller_who_may_not_set_every_field() {
+    let lab = Lab::of(crate::fields::offers());
+    let upgrade = lab.user("sara").get("/offers/1").header("connection", "upgrade");
+    lab.refuses(upgrade.header("upgrade", "websocket"), "PERMISSION_DENIED");
+}

@@ -81,6 +81,8 @@ fn no_spelling_or_shape_of_an_answer_carries_a_hidden_field_out() {
     for answer in [
         r#"{"pr\u0069ce":"secret"}"#,
         r#"{"price":"secret","price":"secret"}"#,
+        r#"{"Price":"secret"}"#,
+        r#"{"terms.discount":"secret"}"#,
         r#"{"terms":{"days":1},"terms":{"discount":"secret"}}"#,
         r#"{"terms":[[{"discount":"secret"}]]}"#,
         r#"[{"price":"secret"}]"#,
@@ -290,7 +292,9 @@ fn a_merge_patch_may_set_what_lies_beside_a_guarded_field() {
 #[test]
 fn an_entity_tag_cannot_test_a_guess_at_a_hidden_field() {
     let lab = Lab::of(offers());
-    lab.refuses(patch(&lab, "carl", "{}").header("if-match", "\"900\""), "BAD_REQUEST");
+    for condition in ["if-match", "if-none-match"] {
+        lab.refuses(patch(&lab, "carl", "{}").header(condition, "\"900\""), "BAD_REQUEST");
+    }
 }
 
 #[test]

@@ -114,6 +114,8 @@ fn an_answer_that_cannot_be_filtered_never_passes() {
         (200, &[("content-type", "text/csv")][..]),
         (200, &[]),
         (202, &[("content-type", "text/html")]),
+        (206, &[("content-type", JSON)]),
+        (200, &[("content-type", "application/json; charset=utf-7")]),
         (200, &[("content-type", JSON), ("content-encoding", "gzip")]),
     ] {
         lab.answers_with(status, headers, ALL);

@@ -85,6 +85,7 @@ fn a_refusal_is_a_json_rpc_error_with_the_calls_id() {
         call("Search", json!(2)),
         request("resources/read"),
         request("Tools/Call"),
+        request("notifications/with_an_id"),
     ] {
         let reply = stopped(&lab, post(&lab, "bob", &message)).assert_status(200);
         assert_eq!(reply.header("content-type"), Some(JSON));
@@ -239,6 +240,15 @@ fn a_resumed_stream_does_not_replay_the_whole_list_of_tools() {
 }
 
 #[test]
+fn the_list_of_tools_does_not_pass_in_another_answer_or_an_encoded_stream() {
+    let lab = Lab::new(ROUTES);
+    lab.answers(200, TOOLS);
+    assert!(!post(&lab, "bob", &request("ping")).send().text().contains("purge"));
+    lab.answers_with(200, &[EVENTS[0], ("content-encoding", "gzip")], ": compressed\n\n");
+    assert_code(&post(&lab, "bob", &request("tools/list")).send(), "UPSTREAM_UNREADABLE");
+}
+
+#[test]
 fn a_session_serves_only_the_user_who_got_it() {
     let lab = Lab::new(ROUTES);
     lab.answers_with(200, &[("content-type", JSON), ("mcp-session-id", "s-1")], "{}");
@@ -262,6 +272,8 @@ fn a_session_serves_only_the_user_who_got_it() {
             .header("mcp-session-id", session)
             .header("mcp-session-id", "s-2"),
     );
+    let abroad = lab.user("alice").post("/w/globex/mcp").json(&request("ping"));
+    assert_eq!(code(&stopped(&lab, abroad.header("mcp-session-id", session))), "PERMISSION_DENIED");
     for request in requests("alice") {
         request.header("mcp-session-id", session).send().assert_status(200);
         assert_eq!(lab.app.take()[0].header("mcp-session-id"), Some("s-1"));

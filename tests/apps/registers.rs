@@ -186,7 +186,7 @@ fn a_record_of_another_workspace_is_frozen_and_not_taken() {
 fn a_request_cannot_choose_the_id_that_the_answer_will_name() {
     let lab = Lab::new(ROUTES);
     let post = |route, body| spelled(lab.user("bob").post(&format!("/w/acme/{route}")), body);
-    for body in [r#"{"id":1}"#, r#"{"ID":1}"#, r#"{"\u0069d":"1"}"#, r#"{"id":[1]}"#] {
+    for body in [r#"{"id":1}"#, r#"{"ID":1}"#, r#"{"\u0069d":"1"}"#, r#"{"id":[1]}"#, "[{}]"] {
         lab.refuses(post("documents", body), "BAD_REQUEST");
     }
     lab.refuses(post("documents?id=1", "{}"), "BAD_REQUEST");
