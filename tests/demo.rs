@@ -43,6 +43,29 @@ fn assert_promises(shell: &str, folder: &Path, start: &str, lines: &[&str]) {
     }
 }
 
+/// Opens the URL as a browser without a session does, chooses the user, and gives the page that it ends on.
+#[track_caller]
+fn open_as(user: &str, url: &str) -> String {
+    let jar = tempfile::NamedTempFile::new().unwrap();
+    let open = |url: &str| {
+        let mut curl = tool("curl");
+        curl.args(["-fsSL", "-H", "Accept: text/html", "-w", "\n%{url_effective}", url]);
+        let output =
+            run(curl.arg("-b").arg(jar.path()).arg("-c").arg(jar.path()).env("no_proxy", "*"))
+                .success();
+        output.rsplit_once('\n').map(|(page, url)| (page.to_owned(), url.to_owned())).unwrap()
+    };
+    let (choices, provider) = open(url);
+    let link = choices.split('"').find(|part| part.ends_with(&format!("user={user}"))).unwrap();
+    let link = url::Url::parse(&provider).unwrap().join(&link.replace("&amp;", "&")).unwrap();
+    let elsewhere = link.as_str().replace("callback", "other");
+    let refused = run(tool("curl").args(["-s", &elsewhere]).env("no_proxy", "*")).success();
+    assert_eq!(refused, "this redirect_uri is not the demo's\n");
+    let (page, reached) = open(link.as_str());
+    assert_eq!(reached, url);
+    page
+}
+
 #[test]
 #[ignore = "needs json-server, Python, curl and OpenSSL"]
 fn the_readmes_first_example_protects_json_server() {
@@ -87,6 +110,15 @@ fn each_printed_line_answers_as_promised_and_nothing_is_left_behind() {
     let tour = output.lines().skip_while(|line| !line.starts_with("cd "));
     let tour = Vec::from_iter(tour.take_while(|line| !line.starts_with("Why ")));
     assert_promises("sh", home.path(), "", &tour);
+
+    let link = |end| {
+        output.split_whitespace().find(|it| it.starts_with("http:") && it.ends_with(end)).unwrap()
+    };
+    assert!(open_as("max", link("/notes")).contains("Plan"));
+    assert_eq!(open_as("vera", link("/notes")), "[]");
+    for (user, page) in [("mia", "/share/note/1"), ("olga", "/admin")] {
+        assert!(open_as(user, link(page)).contains("<script"), "{page}");
+    }
 
     let folder = home.path().read_dir().unwrap().next().unwrap().unwrap().path();
     run(doorward().args(["check", "--strict"]).current_dir(&folder)).success();

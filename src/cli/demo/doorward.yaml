@@ -2,7 +2,7 @@ version: 1
 include: [notes.yaml, policy.yaml, routes.yaml]
 
 listen:
-  proxy: 127.0.0.1:0
+  proxy: 127.0.0.1:PROXY_PORT
   forward_auth: 127.0.0.1:0
   api: 127.0.0.1:0
   ops: 127.0.0.1:0
@@ -13,6 +13,13 @@ trusted_proxies: [127.0.0.1]
 issuers:
   - issuer: ISSUER_URL
     audience: demo
+login:
+  issuer: ISSUER_URL
+  client_id: demo-login
+  public_url: http://127.0.0.1:PROXY_PORT
+  # Another name for the same listener, so that the pages have an origin and a session of their own.
+  pages_url: http://localhost:PROXY_PORT
+  secret: "SESSION_SECRET"
 
 store: sqlite:doorward.db
 service_keys:

@@ -2,6 +2,7 @@
 
 mod app;
 mod issuer;
+mod sign_in;
 mod tour;
 
 use std::convert::Infallible;
@@ -11,6 +12,7 @@ use std::net::Ipv4Addr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::Context;
 use hyper::service::service_fn;
@@ -50,14 +52,20 @@ pub fn run(Args {}: Args) -> anyhow::Result<ExitCode> {
 
     let (app_listener, app_url) = runtime.block_on(listen())?;
     let (issuer_listener, issuer_url) = runtime.block_on(listen())?;
-    let issuer = Issuer::new(issuer_url)?;
+    // `login` must know the proxy's port before the gateway starts, so one is held until then.
+    let (reserved, _) = runtime.block_on(listen())?;
+    let proxy_port = reserved.local_addr()?.port();
+    let issuer = Arc::new(Issuer::new(issuer_url)?);
+    let origins = ["127.0.0.1", "localhost"].map(|host| format!("http://{host}:{proxy_port}"));
+    let provider = issuer.router().merge(sign_in::router(Arc::clone(&issuer), &origins));
     runtime.spawn(serve(app_listener, app::router()));
-    runtime.spawn(serve(issuer_listener, issuer.router()));
+    runtime.spawn(serve(issuer_listener, provider));
 
     let service_key = uuid::Uuid::new_v4().simple().to_string();
-    write_files(folder.path(), &app_url, &issuer, &service_key)?;
+    write_files(folder.path(), &app_url, proxy_port, &issuer, &service_key)?;
     let config = folder.path().join("doorward.yaml");
     runtime.block_on(fill_store(&config, &folder.path().join("data.yaml")))?;
+    drop(reserved);
     let server = Server::start(&config, Clock::default())?;
 
     io::stdout().write_all(tour::prepare(folder.path(), &server, &service_key)?.as_bytes())?;
@@ -70,11 +78,14 @@ pub fn run(Args {}: Args) -> anyhow::Result<ExitCode> {
 fn write_files(
     folder: &Path,
     app_url: &str,
+    proxy_port: u16,
     issuer: &Issuer,
     service_key: &str,
 ) -> anyhow::Result<()> {
     let config = include_str!("doorward.yaml")
         .replace("APP_URL", app_url)
+        .replace("PROXY_PORT", &proxy_port.to_string())
+        .replace("SESSION_SECRET", &uuid::Uuid::new_v4().to_string())
         .replace("ISSUER_URL", issuer.url())
         .replace("SERVICE_KEY", service_key);
     fs::write(folder.join("doorward.yaml"), config)?;

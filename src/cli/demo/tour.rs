@@ -6,13 +6,13 @@ use anyhow::Context;
 use chrono::TimeDelta;
 
 use super::issuer::Issuer;
+use super::sign_in::USERS;
 use crate::server::{Port, Server};
 
 /// Each token, with the name of its file.
 pub fn tokens(issuer: &Issuer) -> anyhow::Result<Vec<(&'static str, String)>> {
     let fresh = TimeDelta::zero();
-    let users = ["olga", "adam", "mia", "max", "vera", "bea"];
-    let mut tokens = Vec::from(users.map(|user| (user, issuer.token(user, "pwd", fresh))));
+    let mut tokens = Vec::from(USERS.map(|(user, _)| (user, issuer.token(user, "pwd", fresh))));
     tokens.extend([
         ("bea-sso", issuer.token("bea", "sso", fresh)),
         ("expired", issuer.token("vera", "pwd", TimeDelta::weeks(2))),
@@ -38,6 +38,7 @@ pub fn prepare(folder: &Path, server: &Server, service_key: &str) -> anyhow::Res
         proxy = address(Port::Proxy)?,
         forward_auth = address(Port::ForwardAuth)?,
         api = address(Port::Api)?,
+        pages = format_args!("localhost:{}", address(Port::Proxy)?.port()),
         ops = address(Port::Ops)?,
         service_key = service_key,
     ))
