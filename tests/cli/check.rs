@@ -239,7 +239,7 @@ fn the_schemas_take_the_keys_for_apps_and_refuse_wrong_ones() {
         files.push((format!("{number}.yaml"), config.replace(old, new), is_valid));
     }
     for page in ["apps", "mcp"] {
-        let text = read(repo(&format!("docs/{page}.md")));
+        let text = read(repo(format!("docs/{page}.md")));
         let example = text.split("```").find_map(|block| block.strip_prefix("yaml\n")).unwrap();
         files.push((format!("{page}.yaml"), example.into(), true));
     }
