@@ -54,18 +54,21 @@ async function eventually(what, holds) {
 const untilOk = (url) => eventually(`${url} answers`, async () => (await call(url).catch(() => ({}))).status === 200);
 
 /** A request from outside the browser. With `port`, it goes to another server than its URL names. */
-function call(url, { port, method, headers, body } = {}) {
+function call(url, { port, method, headers, cookieLines = [], body } = {}) {
   const { host, port: ownPort, pathname, search } = new URL(url);
   const options = { host: "127.0.0.1", port: port ?? ownPort, path: pathname + search, method, agent: false };
   return new Promise((resolve, reject) => {
     const answered = async (it) => resolve({ status: it.statusCode, headers: it.headers, text: await text(it) });
-    http.request({ ...options, headers: { host, ...headers } }, answered).on("error", reject).end(body);
+    const lines = [...Object.entries({ host, ...headers }), ...cookieLines.map((line) => ["cookie", line])];
+    http.request({ ...options, headers: lines.flat() }, answered).on("error", reject).end(body);
   });
 }
 
 const outcome = ({ status, headers }) => headers["x-auth-error"] ?? status;
 const heading = (tab = page) => tab.evaluate(() => document.querySelector("h1")?.textContent);
 const pageText = () => page.evaluate(() => document.body.innerText);
+/** Without the mark of a finished login, which lasts only seconds. */
+const lastingCookies = async (url) => (await context.cookies(url)).filter(({ name }) => !name.endsWith("-login-done"));
 const cookieHeader = async (origin) => ({
   cookie: (await context.cookies(origin)).map(({ name, value }) => `${name}=${value}`).join("; "),
 });
@@ -162,7 +165,7 @@ test("the gateways find the provider once it is up", async () => {
 });
 
 throughEachProxy("two tabs sign in at once, each from its own deep link", async (origin) => {
-  const targets = ["/d/plan?q=a%26b+c&next=%2F%2Fx&%C3%AB=$host", `/d/plan?long=${"x".repeat(2000)}`];
+  const targets = ["/d/plan?q=a%26b+c&next=%2F%2Fx&%C3%AB=$host", `/d/plan?long=${"x".repeat(3000)}`];
   await page.goto(origin + targets[0]);
   await secondPage.goto(origin + targets[1]);
   await enterName("ada");
@@ -173,18 +176,23 @@ throughEachProxy("two tabs sign in at once, each from its own deep link", async 
     app.received.map(({ url, headers }) => [url, headers["x-auth-email"], headers.cookie]),
     targets.map((target) => [target, "ada@example.com", undefined]),
   );
-  const cookies = (await context.cookies(origin)).map(({ name, httpOnly, sameSite }) => [name, httpOnly, sameSite]);
+  const cookies = (await lastingCookies(origin)).map(({ name, httpOnly, sameSite }) => [name, httpOnly, sameSite]);
   assert.deepEqual(cookies, [["doorward", true, "Lax"]]);
 
   // The app's own cookies arrive, on a public route too.
-  await page.evaluate(() => ((document.cookie = "theme=dark; path=/"), (document.cookie = "doorward_app=1; path=/")));
+  await page.evaluate(() => ((document.cookie = "name=Zoë; path=/"), (document.cookie = "doorward_app=1; path=/")));
   for (const path of ["/d/plan", "/healthz"]) {
     await page.evaluate((path) => fetch(path).then((it) => it.text()), path);
-    assert.equal(app.received.at(-1).headers.cookie, "theme=dark; doorward_app=1");
+    assert.equal(Buffer.from(app.received.at(-1).headers.cookie, "latin1").toString(), "name=Zoë; doorward_app=1");
   }
+  // Over HTTP/2 a browser sends each cookie on a line of its own.
+  const lines = ["a=1", (await cookieHeader(origin)).cookie.match(/doorward=[^;]*/)[0], "b=2"];
+  assert.equal(outcome(await call(`${origin}/d/plan`, { cookieLines: lines })), 200);
+  assert.equal(app.received.at(-1).headers.cookie, "a=1; b=2");
+
   const me = await page.evaluate(async () => (await fetch("/.doorward/me")).json());
   assert.deepEqual([me.id, me.ip], ["ada", "127.0.0.1"]);
-  const posing = { ...(await cookieHeader(origin)), "x-forwarded-for": "203.0.113.9" };
+  const posing = { cookie: lines[1], "x-forwarded-for": "203.0.113.9" };
   assert.equal(JSON.parse((await call(`${origin}/.doorward/me`, { headers: posing })).text).ip, "127.0.0.1");
 });
 
@@ -192,7 +200,7 @@ throughEachProxy("over HTTPS the cookie is bound to its host", async (origin) =>
   const plan = `${given.secureOrigins[given.origins.indexOf(origin)]}/d/plan`;
   await signIn(plan, "ada");
   assert.deepEqual([page.url(), await heading(), await openSocket(plan)], [plan, "GET by ada", "hello ada"]);
-  assert.deepEqual((await context.cookies(plan)).map(({ name }) => name), ["__Host-doorward"]);
+  assert.deepEqual((await lastingCookies(plan)).map(({ name }) => name), ["__Host-doorward"]);
 });
 
 throughEachProxy("a script without a session gets the plain 401", async (origin) => {
@@ -216,7 +224,7 @@ throughEachProxy("a refusal is a page, from which one can sign out", async (orig
   assert.equal(outcome(await call(`${origin}/`, { headers: session, port: given.secondPort })), 200);
   await click("Sign out");
   assert.equal(await heading(), "You are signed out");
-  assert.deepEqual(await context.cookies(origin), []);
+  assert.deepEqual(await lastingCookies(origin), []);
   await assertEnded(origin, session);
 });
 
