@@ -30,7 +30,7 @@ pub(super) fn key(name: String, at: &Node, context: &mut Context) -> Option<KeyS
         &hmac::Key::new(hmac::HMAC_SHA512, random.as_bytes()),
         Issuer::DEV_NAME.as_bytes(),
     );
-    Some(KeySource::Secret(Secret::new(&STANDARD.encode(derived))))
+    Some(KeySource::Secret(Secret::new(STANDARD.encode(derived))))
 }
 
 /// `listen` is the configuration's section of that name.
