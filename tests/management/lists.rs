@@ -128,7 +128,7 @@ pub fn each_caller_lists_what_it_may_read(store: Store) {
 pub fn another_tenants_size_shows_in_no_page_or_cursor(store: Store) {
     let gateway = start(store);
     let pages = || {
-        let lists = ["GET resources?limit=2", "GET workspaces?limit=1"];
+        let lists = ["GET resources?limit=2", "GET resources?limit=3", "GET workspaces?limit=1"];
         [gateway.bearer(ACME_KEY), gateway.user("mia")]
             .map(|caller| lists.map(|list| caller.ok(list)))
     };

@@ -45,7 +45,7 @@ fn backend(root: &Path, request: &Received) -> Response<Bytes> {
     let head =
         lines.map(|line| line.split_once(": ").unwrap()).fold(Response::builder(), |head, line| {
             match line {
-                ("Status", status) => head.status(&status[..3]),
+                ("Status", status) => head.status(status.split(' ').next().unwrap()),
                 (name, value) => head.header(name, value),
             }
         });
