@@ -26,9 +26,10 @@
 
 /** An error of the API, or one in the same form. */
 export class Problem extends Error {
-  /** @param {{code: string, detail: string, request_id?: string}} document */
-  constructor({ code, detail, request_id }) {
-    super(detail);
+  /** @param {{code: string, detail: string, field?: string, request_id?: string}} document */
+  constructor({ code, detail, field, request_id }) {
+    // The user has not seen the JSON that the field's name refers to.
+    super(detail.startsWith(`${field}: `) ? detail.slice(`${field}: `.length) : detail);
     this.code = code;
     this.requestId = request_id;
   }

@@ -79,7 +79,7 @@ export function ask({ title, text, fields = [], confirm, danger, submit, after }
       run,
       el("h2", { id: titleId }, title),
       text && el("p", { class: "muted", id: textId }, text),
-      ...fields,
+      el("div", "stack fields", ...fields),
       el("div", "buttons", cancel, el("button", danger ? "primary danger" : "primary", confirm)),
     ),
   );

@@ -36,7 +36,7 @@ function summary(role, roles) {
     parents.length > 0 && `Extends ${listed(parents.map(({ name }) => name))}.`,
     ...byType(added("allow")).map(([type, actions]) => `On ${type}: ${actions}.`),
     ...byType(own).map(([type, actions]) => `On their own ${type}: ${actions}.`),
-    role.sees_private && "Sees private items.",
+    role.sees_private && !inherited.some((it) => it.sees_private) && "Sees private items.",
   ];
   return parts.filter(Boolean).join(" ") || "Makes someone a member, and allows nothing more.";
 }

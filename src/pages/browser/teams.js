@@ -85,8 +85,8 @@ async function drawTeam({ me, id }, name) {
         return done(`Deleted the team ${name}`, written);
       },
     });
-  const who = textField("User id", "who", {
-    placeholder: "or team:NAME",
+  const who = textField("Add a member", "who", {
+    placeholder: "User id, or team:NAME",
     suggestions: members.items.map(({ principal }) => [principal, nameOf(principal)]),
   });
   const role = field(
