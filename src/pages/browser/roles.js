@@ -139,7 +139,7 @@ function roleForm(types, roles, role) {
     /** @type {[string, string][]} */
     const choices = [
       ["none", "No"],
-      ["own", "On their own"],
+      ["own", "If owner"],
       ["all", "Yes"],
     ];
     const chosen = allow.includes(permission) ? "all" : allow_own.includes(permission) ? "own" : "none";
@@ -156,8 +156,8 @@ function roleForm(types, roles, role) {
   return {
     fields: [
       parents,
-      el("fieldset", "permissions", el("legend", "", "Also allows"), ...permissions.map(reach)),
       tick("checkbox", "sees_private", seesPrivate, role?.sees_private ?? false),
+      el("fieldset", "permissions", el("legend", "", "Also allows"), ...permissions.map(reach)),
     ],
     read: (/** @type {Values} */ values) => ({
       extends: values.all("extends"),
