@@ -224,6 +224,8 @@ fn a_session_is_used_without_its_store_only_as_other_facts_are() {
     assert_eq!(ada.at(lenient.proxy()).fetch("/"), "allow");
     postgres.kill();
     eventually("the proof runs out", || ada.fetch("/") == "AUTHZ_UNAVAILABLE");
+    // A missing scope is found before any other fact is read, so only the session can have lacked proof here.
+    assert_eq!(ada.fetch("/scoped"), "AUTHZ_UNAVAILABLE");
     assert_eq!(ada.at(lenient.proxy()).fetch("/"), "allow");
     lenient.clock().advance(6 * MINUTE);
     assert_eq!(ada.at(lenient.proxy()).fetch("/"), "AUTHZ_UNAVAILABLE", "its refresh is due");

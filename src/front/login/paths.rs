@@ -26,7 +26,6 @@ use crate::token::{self, Verified};
 
 const MAX_LOGOUT_FORM_BYTES: usize = 64 << 10;
 
-#[expect(clippy::large_enum_variant, reason = "it is matched at once")]
 pub enum Served {
     Answer(Response<String>),
     /// The API is to answer this call, as if it had this target.
