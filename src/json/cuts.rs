@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::names::{leads_into, resembles};
-use super::value::{Json, JsonError, Member};
+use super::value::{Json, JsonError, Member, Object};
 use crate::model::Name;
 
 /// Each list within a list is parsed once more, so this keeps the time linear.
@@ -39,10 +39,14 @@ impl<'a> Cuts<'a> {
         self.remove_below(record, fields, 0)
     }
 
-    /// Removes all from an object but the values at these paths.
-    pub fn keep_only(&mut self, object: Json<'a>, paths: &[&[Name]]) -> Result<(), JsonError> {
-        let mut choices = Vec::new();
-        for Member { key, value } in object.members()? {
+    /// Removes all from an object but the values at these paths. It returns the object as it was.
+    pub fn keep_only(
+        &mut self,
+        object: Json<'a>,
+        paths: &[&[Name]],
+    ) -> Result<Object<'a>, JsonError> {
+        let (members, mut choices) = (object.object()?, Vec::new());
+        for &Member { key, value } in &members.0 {
             let name = key.text().unwrap_or_default();
             let below = paths_below(paths, |first| name == first);
             let is_whole = below.iter().any(|rest| rest.is_empty());
@@ -53,7 +57,7 @@ impl<'a> Cuts<'a> {
             choices.push((key, value, is_whole || is_on_the_way));
         }
         self.retain_parts(object, choices.into_iter());
-        Ok(())
+        Ok(members)
     }
 
     /// Where a part lies in the document.
@@ -86,7 +90,7 @@ impl<'a> Cuts<'a> {
             return Ok(());
         }
         let mut choices = SmallVec::<[_; 16]>::new();
-        for member in value.members()? {
+        for member in value.object()?.0 {
             let name = member.key.text().ok_or(JsonError::Syntax)?;
             let below = paths_below(fields, |first| resembles(&name, first));
             let is_flattened =

@@ -8,4 +8,4 @@ mod value;
 pub use cuts::{Cuts, Removal};
 pub use names::names_field;
 pub use strict::{Merge, Strict};
-pub use value::{Json, JsonError};
+pub use value::{Json, JsonError, Object};

@@ -90,7 +90,7 @@ impl<'a> Strict<'a> {
         let is_plain =
             name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
         let mut found = None;
-        for member in self.0.members()? {
+        for member in self.0.object()?.0 {
             let key = member.key.text().ok_or(JsonError::Syntax)?;
             let is_escaped = matches!(key, Cow::Owned(_));
             // `__proto__` and MongoDB's `$set` lift their own keys into the object around them.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
@@ -33,12 +33,15 @@ pub(super) struct Member<'a> {
     pub value: Json<'a>,
 }
 
-pub(super) type Members<'a> = SmallVec<[Member<'a>; 16]>;
+/// An object's members, in their order.
+pub struct Object<'a>(pub(super) SmallVec<[Member<'a>; 8]>);
+
+const WHITE_SPACE: [char; 4] = [' ', '\t', '\r', '\n'];
 
 impl<'a> Json<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self, JsonError> {
         let text = std::str::from_utf8(bytes).map_err(|_| JsonError::Syntax)?;
-        Ok(Self(text.trim_matches([' ', '\t', '\r', '\n'])))
+        Ok(Self(text.trim_matches(WHITE_SPACE)))
     }
 
     pub fn as_str(self) -> &'a str {
@@ -58,43 +61,48 @@ impl<'a> Json<'a> {
     }
 
     pub fn items(self) -> Result<Vec<Self>, JsonError> {
-        self.items_up_to(usize::MAX)
+        self.map_items(usize::MAX, |item, _| item)
     }
 
-    pub fn items_up_to(self, limit: usize) -> Result<Vec<Self>, JsonError> {
-        if !self.is_list() {
-            return Err(JsonError::Shape);
+    /// Reads a list in one pass, which also takes apart each item that is an object.
+    pub fn map_items<T>(
+        self,
+        limit: usize,
+        mut read: impl FnMut(Self, Option<&Object<'a>>) -> T,
+    ) -> Result<Vec<T>, JsonError> {
+        let inside = self.0.strip_prefix('[').ok_or(JsonError::Shape)?.strip_suffix(']');
+        let mut rest = inside.ok_or(JsonError::Syntax)?.trim_start_matches(WHITE_SPACE);
+        let mut items = Vec::new();
+        while !rest.is_empty() {
+            if items.len() == limit {
+                return Err(JsonError::TooManyItems(limit));
+            }
+            if !items.is_empty() {
+                rest = rest
+                    .strip_prefix(',')
+                    .ok_or(JsonError::Syntax)?
+                    .trim_start_matches(WHITE_SPACE);
+            }
+            items.push(if rest.starts_with('{') {
+                let (object, item) = take(&mut rest)?;
+                read(item, Some(&object))
+            } else {
+                read(take::<&RawValue>(&mut rest)?.1, None)
+            });
         }
-        let (mut items, mut parser) = (Vec::new(), serde_json::Deserializer::from_str(self.0));
-        match parser.deserialize_seq(CollectItems(&mut items, limit)).and_then(|()| parser.end()) {
-            _ if items.len() > limit => Err(JsonError::TooManyItems(limit)),
-            Ok(()) => Ok(items),
-            Err(_) => Err(JsonError::Syntax),
-        }
+        Ok(items)
     }
 
-    pub(super) fn members(self) -> Result<Members<'a>, JsonError> {
-        if !self.is_object() {
-            return Err(JsonError::Shape);
+    pub(super) fn object(self) -> Result<Object<'a>, JsonError> {
+        match self.is_object() {
+            true => serde_json::from_str(self.0).map_err(|_| JsonError::Syntax),
+            false => Err(JsonError::Shape),
         }
-        let (mut members, mut parser) =
-            (Members::new(), serde_json::Deserializer::from_str(self.0));
-        let parsed =
-            parser.deserialize_map(CollectMembers(&mut members)).and_then(|()| parser.end());
-        parsed.map(|()| members).map_err(|_| JsonError::Syntax)
     }
 
     /// The value at the end of these keys. `None`: an object on the way lacks its key.
     pub fn get(self, path: &[Name]) -> Result<Option<Self>, JsonError> {
-        let Some((name, rest)) = path.split_first() else { return Ok(Some(self)) };
-        let members = self.members()?;
-        let mut found =
-            members.iter().filter(|it| it.key.text().is_some_and(|key| key == name.as_str()));
-        match (found.next(), found.next()) {
-            (None, _) => Ok(None),
-            (Some(member), None) => member.value.get(rest),
-            (Some(_), Some(_)) => Err(JsonError::Ambiguous),
-        }
+        if path.is_empty() { Ok(Some(self)) } else { self.object()?.get(path) }
     }
 
     /// What a string says. `None` for any other value.
@@ -114,39 +122,71 @@ impl<'a> Json<'a> {
     }
 }
 
-struct CollectMembers<'m, 'a>(&'m mut Members<'a>);
+/// Parses the value at the start of `text`, and moves past it and the white space behind it.
+fn take<'a, T: Deserialize<'a>>(text: &mut &'a str) -> Result<(T, Json<'a>), JsonError> {
+    let mut values = serde_json::Deserializer::from_str(text).into_iter();
+    let value = values.next().and_then(Result::ok).ok_or(JsonError::Syntax)?;
+    let (own, rest) = text.split_at_checked(values.byte_offset()).ok_or(JsonError::Syntax)?;
+    *text = rest.trim_start_matches(WHITE_SPACE);
+    Ok((value, Json(own)))
+}
 
-impl<'a> Visitor<'a> for CollectMembers<'_, 'a> {
-    type Value = ();
+impl<'a> Object<'a> {
+    /// As [`Json::get`], for a path of at least one key.
+    pub fn get(&self, path: &[Name]) -> Result<Option<Json<'a>>, JsonError> {
+        let (name, rest) = path.split_first().ok_or(JsonError::Shape)?;
+        let mut found =
+            self.0.iter().filter(|it| it.key.text().is_some_and(|key| key == name.as_str()));
+        match (found.next(), found.next()) {
+            (None, _) => Ok(None),
+            (Some(member), None) => member.value.get(rest),
+            (Some(_), Some(_)) => Err(JsonError::Ambiguous),
+        }
+    }
+}
+
+impl<'a> Deserialize<'a> for Object<'a> {
+    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(ObjectVisitor)
+    }
+}
+
+struct ObjectVisitor;
+
+impl<'a> Visitor<'a> for ObjectVisitor {
+    type Value = Object<'a>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'a>>(self, mut object: A) -> Result<(), A::Error> {
-        while let Some((key, value)) = object.next_entry::<&RawValue, &RawValue>()? {
-            self.0.push(Member { key: Json(key.get()), value: Json(value.get()) });
+    fn visit_map<A: MapAccess<'a>>(self, mut entries: A) -> Result<Object<'a>, A::Error> {
+        let mut members = SmallVec::new();
+        while let Some((key, value)) = entries.next_entry::<&RawValue, &RawValue>()? {
+            members.push(Member { key: Json(key.get()), value: Json(value.get()) });
         }
-        Ok(())
+        Ok(Object(members))
     }
 }
 
-/// It stops at the first item past the limit.
-struct CollectItems<'m, 'a>(&'m mut Vec<Json<'a>>, usize);
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl<'a> Visitor<'a> for CollectItems<'_, 'a> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a list")
-    }
-
-    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
-        while self.0.len() <= self.1
-            && let Some(item) = list.next_element::<&RawValue>()?
+    #[test]
+    fn a_list_is_split_exactly_if_it_is_json() {
+        let items =
+            |text: &'static str| Json::new(text.as_bytes())?.map_items(4, |item, _| item.as_str());
+        assert_eq!(items(" [ ] "), Ok(vec![]));
+        assert_eq!(
+            items(r#"[ 1 ,{"a": [2]},	"]" ,[null]]"#),
+            Ok(vec!["1", r#"{"a": [2]}"#, r#""]""#, "[null]"])
+        );
+        assert_eq!(items("[1,2,3,4,5]"), Err(JsonError::TooManyItems(4)));
+        for text in
+            ["[", "[1,]", "[,1]", "[,]", "[1 2]", "[{}{}]", "[1][2]", "[1] x", "[{\"a\"}]", "[01]"]
         {
-            self.0.push(Json(item.get()));
+            assert_eq!(items(text), Err(JsonError::Syntax), "{text}");
         }
-        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::{Case, Inspector};
 use crate::engine::{self, About, Extras, Need, Question};
 use crate::gateway::{Gateway, Plan, PlannedList, Refusal, Request};
-use crate::json::{Cuts, Json, JsonError, Removal};
+use crate::json::{Cuts, Json, JsonError, Object, Removal};
 use crate::model::{ActionSet, Field, Name, ResourceKey, Subject};
 use crate::route::Variable;
 
@@ -16,6 +16,9 @@ const ITEMS_IN_ONE_LOAD: usize = 2_000;
 
 /// The most resources that [`Filtered`] names.
 const MAX_NAMED: usize = 20;
+
+/// An item of a list, and the resource that it stands for if it has an id.
+type Item<'a> = (Json<'a>, Option<ResourceKey>);
 
 /// What was removed from an answer.
 #[derive(Debug, Default)]
@@ -84,10 +87,9 @@ impl Gateway {
             if number > 0 {
                 tokio::task::yield_now().await;
             }
-            let keys: Vec<_> = chunk.iter().map(|item| key_of(list, *item)).collect();
-            let mut held =
-                self.decide_items(list, request, subject, keys.iter().flatten()).await?.into_iter();
-            for (item, key) in chunk.iter().zip(&keys) {
+            let keys = Vec::from_iter(chunk.iter().filter_map(|(_, key)| key.as_ref()));
+            let mut held = self.decide_items(list, request, subject, keys).await?.into_iter();
+            for (item, key) in chunk {
                 let held = key.as_ref().and_then(|_| held.next().flatten());
                 let mut hidden = SmallVec::<[&[Name]; 4]>::new();
                 let mut kept =
@@ -119,7 +121,7 @@ impl Gateway {
         }
         let fields = list.kind.fields.iter().zip(ever_hidden).filter(|(_, ever)| *ever);
         filtered.fields.extend(fields.map(|(field, _)| field.path.to_string()));
-        cuts.retain(whole, items.into_iter().zip(stays));
+        cuts.retain(whole, items.into_iter().map(|(item, _)| item).zip(stays));
         Ok(cuts.finish())
     }
 
@@ -129,7 +131,7 @@ impl Gateway {
         list: &PlannedList<'_>,
         request: &Request<'_>,
         subject: Option<&Subject>,
-        keys: impl Iterator<Item = &'k ResourceKey>,
+        keys: Vec<&'k ResourceKey>,
     ) -> Result<Vec<Option<ActionSet>>, Refusal> {
         let (policy, now) = (&*self.config.policy, self.clock.now());
         // Each item is decided as its own route would decide a GET.
@@ -139,7 +141,6 @@ impl Gateway {
             extras: Extras { method: Some("GET"), ..Extras::default() },
             ..Question::new(subject, About::Resource(list.kind, Some(key)), now)
         };
-        let keys = Vec::from_iter(keys);
         let wanted = Vec::from_iter(keys.iter().map(|key| question(key, now).wanted(policy)));
         let all_facts = self.facts.gather_each(&wanted, list.revision).await?;
         let now = self.clock.now();
@@ -160,19 +161,25 @@ fn find_list<'a>(
     list: &PlannedList<'_>,
     answer: &'a [u8],
     cuts: &mut Cuts<'a>,
-) -> Result<(Json<'a>, Vec<Json<'a>>), JsonError> {
-    let (root, filter) = (Json::new(answer)?, list.filter);
+) -> Result<(Json<'a>, Vec<Item<'a>>), JsonError> {
+    let (mut whole, filter) = (Json::new(answer)?, list.filter);
     if !filter.items.0.is_empty() {
         let kept = filter.keep.iter().chain([&filter.items]).map(|path| path.0.as_slice());
-        cuts.keep_only(root, &Vec::from_iter(kept))?;
+        whole = cuts
+            .keep_only(whole, &Vec::from_iter(kept))?
+            .get(&filter.items.0)?
+            .ok_or(JsonError::Shape)?;
     }
-    let whole = root.get(&filter.items.0)?.ok_or(JsonError::Shape)?;
     // Go writes an empty list as null.
-    let items = if whole.is_null() { Vec::new() } else { whole.items_up_to(MAX_ITEMS)? };
+    if whole.is_null() {
+        return Ok((whole, Vec::new()));
+    }
+    let items = whole
+        .map_items(MAX_ITEMS, |item, object| (item, object.and_then(|it| key_of(list, it))))?;
     Ok((whole, items))
 }
 
-fn key_of(list: &PlannedList<'_>, item: Json<'_>) -> Option<ResourceKey> {
+fn key_of(list: &PlannedList<'_>, item: &Object<'_>) -> Option<ResourceKey> {
     let id = list.id.complete(|variable| match variable {
         Variable::Item(path) => item.get(&path.0).ok()??.id(),
         _ => None,
