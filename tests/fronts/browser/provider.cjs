@@ -6,7 +6,8 @@ const { once } = require("node:events");
 const { text } = require("node:stream/consumers");
 const { Provider } = require("oidc-provider");
 
-const FORM = `<!doctype html><link rel="icon" href="data:,"><h1>Provider</h1><form method="post"><input name="user"></form>`;
+const FORM = `<!doctype html><link rel="icon" href="data:,">
+<h1>Provider</h1><form method="post"><input name="user"></form>`;
 const HOUR = 3600;
 
 class TestProvider {

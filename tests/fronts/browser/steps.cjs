@@ -14,7 +14,7 @@ const { startApp } = require("./app.cjs");
 const { TestProvider } = require("./provider.cjs");
 
 const given = JSON.parse(process.argv[2]);
-// Without the last two, most of the time goes into starting processes and drawing.
+// The last two save the time for starting processes and for drawing.
 const FLAGS = "gpu quic background-networking component-update sync site-isolation-trials software-rasterizer"
   .split(" ")
   .map((name) => `--disable-${name}`);
@@ -73,18 +73,24 @@ const cookieHeader = async (origin) => ({
   cookie: (await context.cookies(origin)).map(({ name, value }) => `${name}=${value}`).join("; "),
 });
 
-/** Returns the last answer of the navigation that `action` starts. */
-async function navigation(action, tab = page) {
-  const [response] = await Promise.all([tab.waitForNavigation(), action()]);
+/** Runs `script` in the tab, and returns the last answer of the navigation that it starts. */
+async function navigate(tab, script, argument) {
+  const [response] = await Promise.all([tab.waitForNavigation(), tab.evaluate(script, argument)]);
   return response;
 }
 
-const click = (name) =>
-  navigation(() =>
-    page.evaluate((name) => [...document.querySelectorAll("a, button")].find((it) => it.innerText === name).click(), name),
-  );
-const enterName = (user, tab = page) =>
-  navigation(() => tab.evaluate((user) => ((document.forms[0].user.value = user), document.forms[0].submit()), user), tab);
+function click(name) {
+  const script = (name) => [...document.querySelectorAll("a, button")].find((it) => it.innerText === name).click();
+  return navigate(page, script, name);
+}
+
+function enterName(user, tab = page) {
+  const script = (user) => {
+    document.forms[0].user.value = user;
+    document.forms[0].submit();
+  };
+  return navigate(tab, script, user);
+}
 
 async function signIn(url, user) {
   await page.goto(url);
@@ -93,13 +99,13 @@ async function signIn(url, user) {
 }
 
 /** Posts a form from the open page. */
-const post = (action) =>
-  navigation(() =>
-    page.evaluate((action) => {
-      document.body.innerHTML = `<form method="post"><input name="text" value="a b"></form>`;
-      Object.assign(document.forms[0], { action }).submit();
-    }, action),
-  );
+function post(action) {
+  const script = (action) => {
+    document.body.innerHTML = `<form method="post"><input name="text" value="a b"></form>`;
+    Object.assign(document.forms[0], { action }).submit();
+  };
+  return navigate(page, script, action);
+}
 
 /** The first message, or `refused`. */
 const openSocket = (url) =>
@@ -256,7 +262,7 @@ throughEachProxy("50 requests at two gateways use each refresh token once", asyn
   provider.tokenLifetime = 1;
   await signIn(`${origin}/d/plan`, "ada");
   const headers = await cookieHeader(origin);
-  // A slow machine may have refreshed already, and the last token must end too.
+  // The access token ends meanwhile.
   await sleep(1100);
   Object.assign(provider, { refreshes: 0, tokenLifetime: 3600 });
   const ports = Array.from({ length: 50 }, (_, number) => (number % 2 ? given.secondPort : undefined));
