@@ -10,7 +10,7 @@ use indicatif::ProgressIterator;
 use serde_json::{Value, json};
 
 use super::open::{account, require_migrated};
-use super::output::{bar, errors_as_json, plain, print, print_json};
+use super::output::{bar, errors_as_json, print, print_json, warn};
 use super::table::{Table, cell};
 use crate::clock::Clock;
 use crate::config::{self, Config, Extent, Lines, Problems};
@@ -51,7 +51,11 @@ pub fn run(path: &Path, args: Args) -> anyhow::Result<ExitCode> {
 fn report(path: &Path, args: &Args) -> anyhow::Result<ExitCode> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match runtime.block_on(import(path, args)) {
-        Ok(_) if args.dry_run => {}
+        // Other warnings tell of removals, which the dry run has listed.
+        Ok(Imported { warnings, .. }) if args.dry_run => {
+            let passed_over = warnings.iter().filter(|_| args.merge);
+            passed_over.for_each(warn);
+        }
         Ok(Imported { records, revision, warnings, .. }) if args.json => {
             let mut report = json!({"ok": true, "records": records, "revision": revision});
             if let Some(fields) = report.as_object_mut().filter(|_| !warnings.is_empty()) {
@@ -60,7 +64,7 @@ fn report(path: &Path, args: &Args) -> anyhow::Result<ExitCode> {
             print_json(&report)?;
         }
         Ok(Imported { records, revision: Revision(revision), warnings, .. }) => {
-            warnings.iter().for_each(|warning| eprintln!("warning: {}", plain(warning)));
+            warnings.iter().for_each(warn);
             print(&format!("Records imported: {records}. The store is at revision {revision}.\n"))?;
         }
         Err(error) if error.is::<Problems>() && !args.json => {

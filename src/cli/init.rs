@@ -121,18 +121,34 @@ fn write(Args { dir, preset, dev, json }: &Args) -> anyhow::Result<ExitCode> {
         print_json(&json!({"ok": true, "files": Vec::from_iter(files.iter().map(path))}))?;
     } else {
         let written = columns(files.iter().map(|file| [path(file), file.purpose.into()]));
-        let next = if *dev { NEXT_WITH_DEV } else { " `doorward check`, then `doorward test`.\n" };
+        let next = if *dev {
+            next_with_dev(*preset)
+        } else {
+            " `doorward check`, then `doorward test`.\n".into()
+        };
         print(&format!("{written}\nNext, in that folder:{next}"))?;
     }
     Ok(ExitCode::SUCCESS)
 }
 
-const NEXT_WITH_DEV: &str = r#"
+/// With a user of the preset's sample data.
+fn next_with_dev(preset: Preset) -> String {
+    let (user, path) = match preset {
+        Preset::Documents => ("mia", "workspaces/acme/documents/plan"),
+        Preset::ThreeTier => ("ana", "PATH"),
+        Preset::Groups => ("u:north:ada", "PATH"),
+        Preset::Publishing => ("author", "PATH"),
+        Preset::Organization => ("ann", "PATH"),
+    };
+    format!(
+        r#"
   doorward import data.yaml
   APP_URL=http://127.0.0.1:3000 doorward serve
-  curl -H "Authorization: Bearer $(doorward token ada)" http://127.0.0.1:8080/PATH
+  curl -H "Authorization: Bearer $(doorward token {user})" http://127.0.0.1:8080/{path}
 The paths are in routes.yaml. The console is at http://127.0.0.1:8082/, and takes the service key.
-"#;
+"#
+    )
+}
 
 /// A preset's configuration, with the development issuer in place of a provider, and with the API.
 fn for_development(config: &str) -> String {

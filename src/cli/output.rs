@@ -26,6 +26,10 @@ pub fn print(text: &str) -> io::Result<()> {
     }
 }
 
+pub fn warn(text: impl std::fmt::Display) {
+    eprintln!("warning: {}", plain(&text.to_string()));
+}
+
 pub fn print_json(value: &impl serde::Serialize) -> io::Result<()> {
     print(&(json_text(&serde_json::to_string_pretty(value)?) + "\n"))
 }

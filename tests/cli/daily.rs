@@ -245,3 +245,64 @@ fn a_redacted_trail_stays_redacted() {
     let trail = ok(&site, "audit --workspace acme --json");
     assert!(trail.contains("put_member") && !trail.contains("ada@example.com"), "{trail}");
 }
+
+#[test]
+fn a_second_deny_narrows_nothing_and_the_giver_of_the_allow_stays() {
+    let data = "workspaces: {acme: {members: {user:vera: viewer}}}
+resources: {document/plan: {workspace: acme, grants: {user:vera: {allow: [write], granted_by: mia}}}}";
+    let site = Setup::preset("documents").data(data).build();
+    let grants = || {
+        items(
+            &site,
+            "grants list document/plan",
+            &["deny", "expires_at", "deny_expires_at", "granted_by"],
+        )
+    };
+    ok(&site, "grants add document/plan user:vera --deny read");
+    assert_has(
+        &warnings(&site, "grants add document/plan user:vera --deny delete --for 1h"),
+        &["lasts as long as the stored one"],
+    );
+    assert_eq!(grants(), [r#"["read","delete"] | null | null | mia"#]);
+    ok(&site, "grants remove document/plan user:vera --deny");
+    assert_eq!(grants(), ["null | null | null | mia"]);
+}
+
+#[track_caller]
+fn warnings(site: &Site, line: &str) -> String {
+    let output = site.run(&Vec::from_iter(line.split(' ')));
+    assert_eq!(output.code, Some(0), "{output:?}");
+    output.stderr
+}
+
+#[test]
+fn what_may_not_do_what_was_meant_gets_a_warning() {
+    let site = Setup::preset("documents").build();
+    ok(&site, "groups create group:staff");
+    assert_eq!(items(&site, "groups list", &["id"]), ["staff"]);
+    for line in [
+        "members add acme group:staff --role viewer",
+        "grants add document/plan user:max --deny read",
+    ] {
+        assert_eq!(warnings(&site, line), "");
+    }
+    for (line, warning) in [
+        ("grants add document/plan user:maxx --deny read", "nothing in the store names user:maxx"),
+        (
+            "grants add document/plan group:staf --deny read",
+            "nothing in the store names group:staf:",
+        ),
+        ("members add acme group:stafff --role viewer", "nothing in the store names group:stafff"),
+        ("revoke user:nobody", "nothing in the store names user:nobody"),
+        ("members suspend acme group:staff", "members who have other roles here stay in"),
+        (
+            "members add acme user:sue --role viewer",
+            "stays suspended until `doorward members reinstate`",
+        ),
+    ] {
+        assert_has(&warnings(&site, line), &[warning]);
+    }
+    for _ in 0..20 {
+        assert_eq!(warnings(&site, "audit"), "");
+    }
+}

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use doorward::server::Server;
 
-use crate::support::{App, Client, Port, read, run};
+use crate::support::{App, Client, Port, doorward, read, run};
 use crate::{Folder, assert_has};
 
 fn initialised() -> (Folder, String) {
@@ -98,4 +98,16 @@ fn the_development_issuer_stays_on_one_machine() {
     let plain = Folder::with(&[]);
     plain.run("init").success();
     assert_has(&plain.failure("token ada"), &["has no development issuer"]);
+}
+
+#[test]
+fn the_request_that_init_suggests_is_allowed() {
+    let folder = Folder::with(&[]);
+    let advice = folder.run("init --dev").success();
+    let (user, rest) = advice.split_once("$(doorward token ").unwrap().1.split_once(')').unwrap();
+    let path = rest.lines().next().unwrap().split_once(":8080").unwrap().1;
+    folder.run("import data.yaml").success();
+    let mut explain = doorward();
+    explain.args(["explain", "--as", user, &format!("GET {path}")]).current_dir(folder.path("."));
+    assert_has(&run(&mut explain).success(), &["the role member allows it"]);
 }

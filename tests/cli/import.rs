@@ -125,3 +125,22 @@ fn a_merge_removes_nothing() {
     site.write("gone.jsonl", r#"{"deleted_workspace": "bank"}"#);
     fails(&site, "import gone.jsonl --merge", "--merge removes nothing");
 }
+
+#[test]
+fn a_merge_keeps_denies_active_members_and_the_ip_list() {
+    let site = site(Store::Sqlite);
+    ok(&site, "workspaces set acme --ip-allowlist 192.0.2.0/24");
+    site.write(
+        "less.yaml",
+        "version: 1
+workspaces: {acme: {ip_whitelist: [198.51.100.0/24], members: {user:mia: {roles: [member], status: invited}}}}
+resources: {document/plan: {workspace: acme, grants: {user:mia: {deny: [delete], expires_at: 2100-01-01T00:00:00Z}}}}",
+    );
+    assert_eq!(preview(&site, "less.yaml --merge"), ["change grant document/plan user:mia"]);
+    for more in [&["--dry-run"][..], &[]] {
+        let output = site.run(&[&["import", "less.yaml", "--merge"], more].concat());
+        assert!(output.stderr.contains("acme has another ip_whitelist in the file"), "{output:?}");
+    }
+    let grants = items(&site, "grants list document/plan", &["deny", "expires_at"]);
+    assert_eq!(grants[1], r#"["share","delete"] | null"#);
+}

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::names;
 use super::operator::{Operator, encoded, if_unchanged};
 use crate::cli::open::Use;
-use crate::cli::output::plain;
+use crate::cli::output::warn;
 use crate::engine::{self, About, Question};
 use crate::model::{Expiry, Grant, Name, Names, Principal, ResourceKey, Subject, WorkspaceId};
 use crate::write::Operation;
@@ -23,7 +23,7 @@ Examples:
 pub enum Action {
     /// List the grants on the resource itself
     List { resource: ResourceKey },
-    /// Replace someone's allow or deny on a resource and all below it. The other one stays
+    /// Replace someone's allow on a resource and all below it, or add to their deny
     #[command(group(clap::ArgGroup::new("terms").required(true).multiple(true)))]
     Add {
         /// TYPE/ID
@@ -47,9 +47,6 @@ pub enum Action {
         deny: bool,
     },
 }
-
-/// Actions, and when they end.
-type Terms = (Names, Expiry);
 
 impl Action {
     pub fn purpose(&self) -> Use {
@@ -81,13 +78,19 @@ impl Action {
                 let stored =
                     operator.get(&format!("{path}/grants/{}", encoded(&principal))).await?;
                 let old = stored.as_ref().map(Grant::deserialize).transpose()?.unwrap_or_default();
-                let given =
-                    |names: Vec<Name>| (!names.is_empty()).then(|| (Names::from_iter(names), end));
-                let grant = joined(
-                    given(allow).unwrap_or((old.allow.clone(), old.allow_end())),
-                    given(deny).unwrap_or((old.deny.clone(), old.deny_end())),
-                );
-                if !grant.allow.is_empty() {
+                let (allows, denies) = (!allow.is_empty(), !deny.is_empty());
+                let [allow, deny] = [allow, deny].map(Names::from_iter);
+                let given = Grant { allow, deny, expires_at: end.time(), ..Grant::default() };
+                let grant = old.with_added(given, operator.gateway.clock.now());
+                if denies && grant.deny_end() != end {
+                    warn(
+                        "the deny lasts as long as the stored one: to shorten it, lift it with `doorward grants remove --deny` first",
+                    );
+                }
+                if denies || !matches!(principal, Principal::User(_)) {
+                    operator.warn_if_unknown(&principal).await?;
+                }
+                if allows {
                     warn_if_stranger(operator, &workspace, &principal).await?;
                 }
                 let done = described(&resource, &principal, &grant);
@@ -110,16 +113,20 @@ async fn remove(
     let list = format!("{}/grants", operator.resource(&key).await?.0);
     let stored = operator.entry(&list, &to, format!("{key} has no grant to {to}")).await?;
     let old = Grant::deserialize(&stored)?;
-    let (mut allow, mut deny) =
-        ((old.allow.clone(), old.allow_end()), (old.deny.clone(), old.deny_end()));
-    let removed = std::mem::take(if lifts { &mut deny.0 } else { &mut allow.0 });
-    let lacks = if lifts { "denies nothing" } else { "only denies: --deny lifts that" };
+    let (removed, lacks) = if lifts {
+        (&old.deny, "denies nothing")
+    } else {
+        (&old.allow, "only denies: --deny lifts that")
+    };
     ensure!(!removed.is_empty(), "the grant to {to} on {key} {lacks}");
-    let (done, operation) = match joined(allow, deny) {
-        left if left.allow.is_empty() && left.deny.is_empty() => {
-            (format!("Removed the grant to {to} on {key}"), Operation::DeleteGrant(key, to))
-        }
-        left => (described(&key, &to, &left), Operation::PutGrant(key, to, left)),
+    let left = match lifts {
+        true => Some(Grant { deny: Names::default(), deny_expires_at: None, ..old })
+            .filter(|left| !left.allow.is_empty()),
+        false => old.without_allow(),
+    };
+    let (done, operation) = match left {
+        None => (format!("Removed the grant to {to} on {key}"), Operation::DeleteGrant(key, to)),
+        Some(left) => (described(&key, &to, &left), Operation::PutGrant(key, to, left)),
     };
     operator.write(if_unchanged(operation, Some(&stored)), done).await
 }
@@ -140,18 +147,11 @@ async fn warn_if_stranger(
     if matches!(to, Principal::User(_))
         && engine::assess(policy, &question, &facts).standing.status.is_stranger()
     {
-        let warning = format!(
+        warn(format_args!(
             "{to} has no stored role in {id}, so the allow counts only once they have a role"
-        );
-        eprintln!("warning: {}", plain(&warning));
+        ));
     }
     Ok(())
-}
-
-fn joined((allow, allow_end): Terms, (deny, deny_end): Terms) -> Grant {
-    let end = if allow.is_empty() { deny_end } else { allow_end };
-    let deny_expires_at = (!deny.is_empty() && deny_end != end).then_some(deny_end);
-    Grant { allow, deny, expires_at: end.time(), deny_expires_at, ..Grant::default() }
 }
 
 fn described(key: &ResourceKey, to: &Principal, grant: &Grant) -> String {

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::operator::{Operator, encoded, if_unchanged};
 use crate::cli::open::Use;
-use crate::model::{GroupId, Principal, WorkspaceId};
+use crate::model::{GroupId, IdError, Principal, WorkspaceId};
 use crate::write::{GroupChange, Operation};
 
 pub const TEAM_EXAMPLES: &str = "\
@@ -40,17 +40,28 @@ pub enum TeamAction {
 #[derive(clap::Subcommand)]
 pub enum GroupAction {
     /// List the groups, or one group's members
-    List { group: Option<GroupId> },
+    List {
+        #[arg(value_parser = group)]
+        group: Option<GroupId>,
+    },
     /// Create an empty group
-    Create { group: GroupId },
+    Create {
+        #[arg(value_parser = group)]
+        group: GroupId,
+    },
     /// Add a member to a group
     Add {
+        #[arg(value_parser = group)]
         group: GroupId,
         #[command(flatten)]
         member: Newcomer,
     },
     /// Take a member out of a group. The group's denies no longer bind them
-    Remove { group: GroupId, principal: Principal },
+    Remove {
+        #[arg(value_parser = group)]
+        group: GroupId,
+        principal: Principal,
+    },
 }
 
 #[derive(clap::Args)]
@@ -60,6 +71,11 @@ pub struct Newcomer {
     /// They may change the members
     #[arg(long)]
     manager: bool,
+}
+
+/// With or without `group:`.
+fn group(text: &str) -> Result<GroupId, IdError> {
+    text.strip_prefix("group:").unwrap_or(text).parse()
 }
 
 impl TeamAction {
@@ -159,6 +175,9 @@ impl Group<'_> {
     }
 
     async fn add(self, Newcomer { principal, manager }: Newcomer) -> anyhow::Result<()> {
+        if let Principal::Group(_) = principal {
+            self.operator.warn_if_unknown(&principal).await?;
+        }
         let role = if manager { "manager" } else { "member" };
         let done = format!("In {}, {principal} is now a {role}", self.name());
         self.operator.write(Operation::PutGroupMember(self.id, principal, role.into()), done).await

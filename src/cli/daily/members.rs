@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::operator::{Operator, encoded, if_unchanged};
 use crate::cli::open::Use;
+use crate::cli::output::warn;
 use crate::model::{MemberStatus, Membership, Name, Principal, WorkspaceId};
 use crate::write::{Command, MemberChange, Operation};
 
@@ -27,7 +28,7 @@ pub enum Action {
         #[arg(long, required = true, value_delimiter = ',')]
         role: Vec<Name>,
     },
-    /// Shut someone out, whatever their groups and tokens give them. Their roles are kept
+    /// Shut a user out, whatever gives them a role. A group or team only stops giving its roles
     Suspend(Member),
     /// End a suspension
     Reinstate(Member),
@@ -66,6 +67,9 @@ impl Action {
             Self::Add { member: Member { workspace, principal, force }, role } => {
                 operator.roles(&operator.workspace(&workspace).await?, &role).await?;
                 operator.principal(&workspace, &principal).await?;
+                if let Principal::Group(_) = principal {
+                    operator.warn_if_unknown(&principal).await?;
+                }
                 let done =
                     format!("In {workspace}, {principal} now has the roles: {}", role.join(", "));
                 let change = MemberChange { roles: role.into_iter().collect(), status: None };
@@ -110,6 +114,11 @@ impl Member {
             "{} {principal} in {workspace}",
             if suspends { "Suspended" } else { "Reinstated" }
         );
+        if suspends && matches!(principal, Principal::Group(_)) {
+            warn(format_args!(
+                "this only stops {principal} from giving its roles: members who have other roles here stay in"
+            ));
+        }
         let change = MemberChange { roles: old.roles, status: Some(status) };
         let put = if_unchanged(Operation::PutMember(workspace, principal, change), stored.as_ref());
         operator.write(Command { force, ..put }, done).await

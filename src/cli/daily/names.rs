@@ -6,6 +6,7 @@ use anyhow::{anyhow, bail};
 use serde_json::Value;
 
 use super::operator::{Operator, encoded};
+use crate::cli::output::warn;
 use crate::config::closest;
 use crate::model::{Name, Principal, ResourceKey, ResourceType, WorkspaceId};
 
@@ -51,6 +52,28 @@ impl Operator {
     ) -> anyhow::Result<()> {
         if named.is_team() {
             self.team(workspace, named.qualified(workspace)?.unqualified().id()).await?;
+        }
+        Ok(())
+    }
+
+    /// A user or a group may be known from tokens alone, so this is no error.
+    pub async fn warn_if_unknown(&self, principal: &Principal) -> anyhow::Result<()> {
+        if principal.is_team() {
+            return Ok(());
+        }
+        let mut from = self.gateway.store.read().await?;
+        let is_known = from.view(|state| {
+            let has_record = match principal {
+                Principal::User(id) => state.user(id).is_some(),
+                Principal::Group(id) => state.has_group(id),
+            };
+            has_record
+                || !state.memberships_of(principal).is_empty()
+                || !state.groups_of(principal).is_empty()
+                || !state.workspaces_naming(principal).is_empty()
+        });
+        if !is_known.await? {
+            warn(format_args!("nothing in the store names {principal}: check the spelling"));
         }
         Ok(())
     }

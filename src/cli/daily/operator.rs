@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tower_service::Service;
 
 use crate::cli::open::{self, Use};
-use crate::cli::output::{plain, print, print_json};
+use crate::cli::output::{plain, print, print_json, warn};
 use crate::cli::table::{Table, cell};
 use crate::clock::Clock;
 use crate::config::Config;
@@ -51,7 +51,10 @@ impl Operator {
         if self.gateway.writer().flush_audit().await.is_err() {
             self.gateway.writer().log_queued_audit();
         }
-        self.gateway.store.close().await;
+        let store = self.gateway.store.clone();
+        // This stops the cache from following the store, which it would otherwise find closed.
+        drop(self);
+        store.close().await;
     }
 
     /// `None`: it does not exist.
@@ -122,7 +125,9 @@ impl Operator {
             let report = json!({"ok": true, "revision": written.revision, "record": record, "warnings": warnings});
             return Ok(print_json(&report)?);
         }
-        warnings.iter().for_each(|warning| eprintln!("warning: {}", plain(warning)));
+        for warning in warnings {
+            warn(warning.replace("another status is stated", "`doorward members reinstate`"));
+        }
         Ok(print(&format!("{}.\n", plain(&done.to_string())))?)
     }
 }

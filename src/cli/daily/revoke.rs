@@ -2,7 +2,6 @@
 
 use super::operator::Operator;
 use crate::cli::open::Use;
-use crate::cli::output::plain;
 use crate::model::{IdError, Name, Principal, UserId};
 use crate::write::Operation;
 
@@ -32,21 +31,7 @@ impl Args {
     pub async fn run(self, operator: &Operator) -> anyhow::Result<()> {
         let Self { user, jti } = self;
         let principal = Principal::User(user.clone());
-        let mut from = operator.gateway.store.read().await?;
-        let is_known = from.view(|state| {
-            state.user(&user).is_some()
-                || !state.memberships_of(&principal).is_empty()
-                || !state.groups_of(&principal).is_empty()
-                || !state.workspaces_naming(&principal).is_empty()
-        });
-        // A user may be known from tokens alone, so this is no error.
-        if !is_known.await? {
-            eprintln!(
-                "warning: nothing in the store names {}: check the spelling",
-                plain(&principal.to_string())
-            );
-        }
-        drop(from);
+        operator.warn_if_unknown(&principal).await?;
         let done = match &jti {
             Some(jti) => format!("Revoked the token {jti} of {principal}"),
             None => format!("Revoked all tokens that {principal} was issued until now"),

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use super::records::Report;
+use crate::clock::Clock;
 use crate::model::{
-    Grant, GroupRecord, MemberStatus, Principal, ResourceRecord, UserRecord, WorkspaceRecord,
+    Expiry, Grant, GroupRecord, MemberStatus, Principal, ResourceRecord, Timestamp, UserRecord,
+    WorkspaceRecord,
 };
 use crate::store::entry::Entry;
 use crate::store::state::State;
 
 /// `None`: the entry would move a resource out of its workspace, which would lose it.
-pub(super) fn with_stored(state: &State, entry: &Entry) -> Option<Entry> {
+pub(super) fn with_stored(state: &State, entry: &Entry, report: &mut Report) -> Option<Entry> {
     Some(match entry.clone() {
         Entry::User(id, new) => {
             let old = state.user(&id).cloned().unwrap_or_default();
@@ -25,11 +28,18 @@ pub(super) fn with_stored(state: &State, entry: &Entry) -> Option<Entry> {
             // A deleted workspace has no record, but keeps its suspensions.
             let left =
                 || WorkspaceRecord { members: state.members(&id), ..WorkspaceRecord::default() };
-            let record = workspace(state.workspace_record(&id).unwrap_or_else(left), new);
-            Entry::Workspace(id, record)
+            let old = state.workspace_record(&id).unwrap_or_else(left);
+            let lists = [&old.ip_whitelist, &new.ip_whitelist];
+            if lists.iter().all(|list| !list.is_empty()) && old.ip_whitelist != new.ip_whitelist {
+                report.list_kept(&id);
+            }
+            Entry::Workspace(id, workspace(old, new))
         }
         Entry::Resource(key, new) => match state.resource_with_grants(&key) {
-            Some(old) if old.workspace != new.workspace => return None,
+            Some(old) if old.workspace != new.workspace => {
+                report.not_moved(&key);
+                return None;
+            }
             Some(old) => Entry::Resource(
                 key,
                 resource(old.with_teams_unqualified(), new.with_teams_unqualified()),
@@ -46,15 +56,18 @@ fn workspace(mut old: WorkspaceRecord, new: WorkspaceRecord) -> WorkspaceRecord 
     }
     for (member, mut held) in new.members {
         let member = member.unqualified();
-        if old.members.get(&member).is_some_and(|old| old.status == MemberStatus::Suspended) {
-            held.status = MemberStatus::Suspended;
-        }
+        held.status = match (old.members.get(&member).map(|old| old.status), held.status) {
+            (Some(MemberStatus::Suspended), _) => MemberStatus::Suspended,
+            (Some(MemberStatus::Active), MemberStatus::Invited) => MemberStatus::Active,
+            (_, status) => status,
+        };
         old.members.insert(member, held);
     }
     WorkspaceRecord {
         sso_required: old.sso_required || new.sso_required,
         allow_external: old.allow_external || new.allow_external,
-        ip_whitelist: if new.ip_whitelist.is_empty() { old.ip_whitelist } else { new.ip_whitelist },
+        // Replacing a list would remove addresses, and joining two would admit more than either.
+        ip_whitelist: if old.ip_whitelist.is_empty() { new.ip_whitelist } else { old.ip_whitelist },
         attributes: union(old.attributes, new.attributes),
         roles: union(old.roles, new.roles),
         teams: old.teams,
@@ -66,7 +79,7 @@ fn resource(old: ResourceRecord, new: ResourceRecord) -> ResourceRecord {
     let mut grants: BTreeMap<Principal, Grant> = old.grants;
     for (to, given) in new.grants {
         let merged = match grants.remove(&to) {
-            Some(stored) => grant(stored, given),
+            Some(stored) => stored.with_added(given, Clock::default().now()),
             None => given,
         };
         grants.insert(to, merged);
@@ -81,17 +94,36 @@ fn resource(old: ResourceRecord, new: ResourceRecord) -> ResourceRecord {
     }
 }
 
-/// The file's allow and deny each replace the stored one. The one that it leaves out stays, with its end.
-fn grant(old: Grant, new: Grant) -> Grant {
-    let allowing = if new.allow.is_empty() { &old } else { &new };
-    let denying = if new.deny.is_empty() { &old } else { &new };
-    let (allow, deny, deny_end) =
-        (allowing.allow.clone(), denying.deny.clone(), denying.deny_end());
-    let end = if allow.is_empty() { deny_end } else { allowing.allow_end() };
-    let deny_expires_at = (!deny.is_empty() && deny_end != end).then_some(deny_end);
-    let (granted_by, shared_with) =
-        (new.granted_by.or(old.granted_by), new.shared_with.or(old.shared_with));
-    Grant { allow, deny, expires_at: end.time(), deny_expires_at, granted_by, shared_with, ..new }
+impl Grant {
+    /// This grant with `new` added. An allow replaces the stored one. A deny that is in force loses no action and no time.
+    pub fn with_added(self, new: Self, now: Timestamp) -> Self {
+        let keeps_allow =
+            new.allow.is_empty() || (&new.allow, new.expires_at) == (&self.allow, self.expires_at);
+        let (deny, deny_end) = match (new.deny.is_empty(), self.denies_at(now)) {
+            (true, _) => (self.deny.clone(), self.deny_end()),
+            (false, false) => (new.deny.clone(), new.deny_end()),
+            (false, true) => {
+                let more = new.deny.iter().filter(|name| !self.deny.contains(name));
+                (self.deny.iter().chain(more).collect(), self.deny_end().max(new.deny_end()))
+            }
+        };
+        let (allow, allow_end) = if keeps_allow {
+            (self.allow.clone(), self.allow_end())
+        } else {
+            (new.allow, new.expires_at.map_or(Expiry::Never, Expiry::At))
+        };
+        let end = if allow.is_empty() { deny_end } else { allow_end };
+        Self {
+            deny_expires_at: (!deny.is_empty() && deny_end != end).then_some(deny_end),
+            expires_at: end.time(),
+            allow,
+            deny,
+            // Whoever gave the allow may withdraw it.
+            granted_by: new.granted_by.or(self.granted_by.filter(|_| keeps_allow)),
+            granted_at: new.granted_at,
+            shared_with: new.shared_with.or(self.shared_with),
+        }
+    }
 }
 
 /// Of two values for one key, the new one counts.

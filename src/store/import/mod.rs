@@ -175,10 +175,12 @@ impl Import {
             let (mut draft, mut report) =
                 (Draft::new(state, Clock::default().now(), Uuid::new_v4()), Report::default());
             for entry in &batch {
-                match (self.mode == Mode::Add).then(|| merge::with_stored(&draft, entry)) {
+                match (self.mode == Mode::Add)
+                    .then(|| merge::with_stored(&draft, entry, &mut report))
+                {
                     None => put(&mut draft, entry, &mut report)?,
                     Some(Some(merged)) => put(&mut draft, &merged, &mut report)?,
-                    Some(None) => report.pass_over(entry),
+                    Some(None) => {}
                 }
             }
             if !draft.is_incomplete() {

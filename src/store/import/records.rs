@@ -14,6 +14,9 @@ const TEAM_DENIES: (&str, &str) = ("team", "denies");
 /// Under [`Mode::Add`](super::Mode::Add), the resources that the file puts in another workspace.
 const NOT_MOVED: (&str, &str) = ("resource", "workspace");
 
+/// Likewise, the workspaces to which it gives another IP list.
+const LIST_KEPT: (&str, &str) = ("workspace", "ip_whitelist");
+
 #[derive(Default)]
 pub(super) struct Report {
     pub counts: BTreeMap<&'static str, u64>,
@@ -45,8 +48,11 @@ impl Report {
                 };
                 match (*kind, *part) {
                     NOT_MOVED => {
-                        format!("{which} another workspace in the file, and so stayed unchanged")
+                        format!("{which} another workspace in the file, which --merge passes over")
                     }
+                    LIST_KEPT => format!(
+                        "{which} another ip_whitelist in the file, and --merge keeps the stored one"
+                    ),
                     TEAM_DENIES => format!(
                         "{which} no place in the file, so the import lifted its denies: {entries}"
                     ),
@@ -56,10 +62,12 @@ impl Report {
         self.emptied.iter().map(warning).collect()
     }
 
-    pub fn pass_over(&mut self, entry: &Entry) {
-        if let Entry::Resource(key, _) = entry {
-            self.note(NOT_MOVED, key, (1, 0));
-        }
+    pub fn not_moved(&mut self, key: impl Display) {
+        self.note(NOT_MOVED, key, (1, 0));
+    }
+
+    pub fn list_kept(&mut self, id: &WorkspaceId) {
+        self.note(LIST_KEPT, id, (1, 0));
     }
 
     fn note(
