@@ -28,9 +28,11 @@ const MAX_LOGINS: usize = 20;
 const ID_CHARACTERS: usize = 8;
 
 /// A browser that comes back to `login` within this time is in a loop: if it has lost the session that it has just got,
-/// or was just sent on to the same URL. Two cookies, named like those of logins, tell of these.
+/// or keeps being sent on to the same URL. Two cookies, named like those of logins, tell of these.
 const LOOP_WINDOW: Duration = Duration::from_secs(3);
 const SENT_ON: &str = "return";
+/// Fewer could be a double click, or tabs that open together. Browsers give up after ten.
+const MAX_ROUNDS: u8 = 6;
 
 #[derive(Serialize, Deserialize)]
 struct State {
@@ -162,11 +164,16 @@ impl BrowserLogin {
     ) -> Result<Redirect, Failure> {
         let under_way = cookies::logins(headers, site);
         if !anew && self.unrevoked_user(site, headers).await?.is_some() {
-            let mark = hash(&return_to);
-            if under_way.contains(&(SENT_ON, &mark)) {
+            let target = hash(&return_to);
+            let mut marks = under_way.iter().filter(|(id, _)| *id == SENT_ON);
+            let rounds = marks
+                .find_map(|(_, mark)| mark.strip_prefix(&target)?.parse().ok())
+                .unwrap_or(0_u8);
+            if rounds >= MAX_ROUNDS {
                 let cause = "you are signed in, but the session's cookie does not reach the check of this page";
                 return Err(Failure::new(StatusCode::LOOP_DETECTED, cause));
             }
+            let mark = format!("{target}{}", rounds + 1);
             let cookies = vec![cookies::set_login(site, SENT_ON, &mark, LOOP_WINDOW)];
             return Ok(Redirect { to: return_to, cookies });
         }
@@ -299,13 +306,11 @@ impl BrowserLogin {
         if !state.anew && self.unrevoked_user(site, headers).await?.is_some_and(is_from_other_tab) {
             return Ok(None);
         }
-        if let Some(earlier) = self.session_key(site, headers) {
-            self.end(SessionsToEnd::One(&earlier.id)).await?;
-        }
         let (cookie, key) = self.keys.new_cookie(&site.host)?;
         let provider_id = |name| Some(self.provider_id(&claim_text(record.claims.get(name)?)?));
         let stored = StoredSession {
             principal: principal.clone(),
+            host: site.host.clone(),
             provider_user: provider_id("sub").unwrap_or_default(),
             provider_session: provider_id("sid"),
             signed_in_at: record.signed_in_at,
@@ -313,11 +318,32 @@ impl BrowserLogin {
             leased_until: Timestamp::from_millis(0),
             record: key.seal(&record)?,
         };
+        self.end_replaced(site, headers, &stored).await?;
         let expires_at = self.expiry(&record, stored.used_at);
         self.store.add_session(&key.id, &stored, expires_at).await.map_err(SessionError::from)?;
         self.count(Event::SignedIn);
         tracing::info!(user = principal.id(), host = site.host, request_id, "signed in");
         Ok(Some(cookies::set_session(site, &cookie, self.settings.max_age)))
+    }
+
+    /// Ends the session that the browser had. If a logout of the `new` one would not find the browser's sessions at
+    /// other hosts, they end now too.
+    async fn end_replaced(
+        &self,
+        site: &Site,
+        headers: &HeaderMap,
+        new: &StoredSession,
+    ) -> Result<(), SessionError> {
+        let Some(key) = self.session_key(site, headers) else { return Ok(()) };
+        let Some((old, _)) = self.facts.session(&key.id).await? else { return Ok(()) };
+        let continues =
+            old.provider_user == new.provider_user && old.provider_session == new.provider_session;
+        let which = if continues {
+            SessionsToEnd::One(&key.id)
+        } else {
+            SessionsToEnd::Browser(&key.id, &old)
+        };
+        self.end(which).await.map(drop)
     }
 
     fn report(&self, failure: &Failure, request_id: &str) {

@@ -23,8 +23,8 @@ pub enum LogoutError {
 }
 
 impl BrowserLogin {
-    /// Ends the request's session, and those at other hosts that came from the same session at the provider. Returns
-    /// the URL that ends that one too, under `logout_at_provider`.
+    /// Ends the request's session, and the browser's at other hosts. Under `logout_at_provider`, it returns the URL that
+    /// ends the provider's session too.
     pub async fn sign_out(
         self: &Arc<Self>,
         site: &Site,
@@ -33,8 +33,7 @@ impl BrowserLogin {
     ) -> Result<Option<String>, SessionError> {
         let Some(key) = self.session_key(site, headers) else { return Ok(None) };
         let Some((stored, _)) = self.facts.session(&key.id).await? else { return Ok(None) };
-        let provider_session = stored.provider_session.as_deref();
-        let sessions = self.end(SessionsToEnd::Browser { id: &key.id, provider_session }).await?;
+        let sessions = self.end(SessionsToEnd::Browser(&key.id, &stored)).await?;
         self.count(Event::SignedOut);
         tracing::info!(user = stored.principal.id(), sessions, request_id, "signed out");
         let record = key.unseal::<Record>(&stored.record);

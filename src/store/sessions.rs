@@ -14,6 +14,7 @@ const SWEPT_AT_ONCE: usize = 2000;
 #[derive(Clone)]
 pub struct StoredSession {
     pub principal: Principal,
+    pub host: String,
     pub provider_user: String,
     pub provider_session: Option<String>,
     pub signed_in_at: Timestamp,
@@ -26,11 +27,9 @@ pub struct StoredSession {
 #[derive(Clone, Copy)]
 pub enum SessionsToEnd<'a> {
     One(&'a str),
-    /// This one, and all that came from the same session at the provider.
-    Browser {
-        id: &'a str,
-        provider_session: Option<&'a str>,
-    },
+    /// This one, and those that its browser may have at other hosts: all from the same session at the provider, and
+    /// all of the user's that the provider has tied to none.
+    Browser(&'a str, &'a StoredSession),
     /// What a logout token names: the provider's session, or else all of the user's. A session without a
     /// `provider_session` may be the one that is meant.
     Provider {
@@ -42,13 +41,14 @@ pub enum SessionsToEnd<'a> {
 
 impl Store {
     pub async fn session(&self, id: &str) -> Result<Option<StoredSession>, StoreError> {
-        let query = "SELECT principal, provider_user, provider_session, signed_in_at, used_at, leased_until, record
-                     FROM sessions WHERE id = $1";
+        let query = "SELECT principal, provider_user, provider_session, signed_in_at, used_at, leased_until, record,
+                       host FROM sessions WHERE id = $1";
         let rows = self.rows(Statement::new(query, [text(id)])).await?;
         let Some(row) = rows.first() else { return Ok(None) };
         let time = |column| row.int(column).map(Timestamp::from_millis);
         Ok(Some(StoredSession {
             principal: row.parse(0)?,
+            host: row.text(7)?.into(),
             provider_user: row.text(1)?.into(),
             provider_session: row.optional_text(2)?.map(Into::into),
             signed_in_at: time(3)?,
@@ -65,7 +65,7 @@ impl Store {
         expires_at: Timestamp,
     ) -> Result<(), StoreError> {
         let insert = "INSERT INTO sessions (id, principal, provider_user, provider_session, signed_in_at, used_at,
-                        expires_at, leased_until, record) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
+                        expires_at, leased_until, record, host) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)";
         let values = [
             text(id),
             text(&session.principal),
@@ -76,6 +76,7 @@ impl Store {
             time(expires_at),
             time(session.leased_until),
             text(&session.record),
+            text(&session.host),
         ];
         self.tidy(vec![Statement::new(insert, values)]).await.map(drop)
     }
@@ -125,9 +126,18 @@ impl Store {
     ) -> Result<Option<(usize, Position)>, StoreError> {
         let (condition, values) = match which {
             SessionsToEnd::One(id) => ("id = $1", vec![text(id)]),
-            SessionsToEnd::Browser { id, provider_session } => {
-                ("id = $1 OR provider_session = $2", vec![text(id), nullable(provider_session)])
-            }
+            SessionsToEnd::Browser(
+                id,
+                StoredSession { provider_session, provider_user, host, .. },
+            ) => (
+                "id = $1 OR provider_session = $2 OR provider_user = $3 AND provider_session IS NULL AND host <> $4",
+                vec![
+                    text(id),
+                    nullable(provider_session.as_ref()),
+                    text(provider_user),
+                    text(host),
+                ],
+            ),
             SessionsToEnd::Provider { user, session: None, signed_in_until } => (
                 "provider_user = $1 AND signed_in_at <= $2",
                 vec![nullable(user), time(signed_in_until)],

@@ -302,7 +302,10 @@ fn the_client_authenticates_as_the_provider_allows() {
 fn a_cookie_that_does_not_reach_the_check_ends_in_a_page() {
     let (_mock, _gateway, mut ada) = Mock::with_session(&[]);
     let login = login_url("https://app.test/app/x");
-    assert_eq!(ada.step(&login).header("location"), Some("https://app.test/app/x"));
+    // A double click is no loop yet.
+    for _ in 0..6 {
+        assert_eq!(ada.step(&login).header("location"), Some("https://app.test/app/x"));
+    }
     assert_failed(&ada.step(&login), 508, "cookie does not reach the check");
 }
 

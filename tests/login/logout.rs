@@ -38,6 +38,33 @@ fn logout_ends_the_session_at_every_gateway() {
 }
 
 #[test]
+fn a_browser_that_signs_out_keeps_no_session_at_another_host() {
+    let mock = Mock::start();
+    let gateway = setup(&mock.url(), &[]).start();
+    let pages_me = "https://access.test/.doorward/me";
+    for (first_sid, second_sign_in) in [
+        (json!(null), None),
+        (json!(null), Some(("ada", json!(null)))),
+        (json!(null), Some(("bo", json!(null)))),
+        (json!("a"), Some(("bo", json!("b")))),
+        (json!("c"), Some(("ada", json!("d")))),
+    ] {
+        mock.state().claims = json!({"sid": first_sid.as_str().map(|_| "other")});
+        let other_device = Browser::signed_in(gateway.proxy(), "ada");
+        mock.state().claims = json!({"sid": first_sid});
+        let mut browser = Browser::signed_in(gateway.proxy(), "ada");
+        browser.open(PAGES).1.assert_status(200);
+        if let Some((user, sid)) = &second_sign_in {
+            (browser.user, mock.state().claims) = ((*user).into(), json!({"sid": sid}));
+            browser.open("/.doorward/login?prompt=login").1.assert_status(200);
+        }
+        browser.script("POST", "/.doorward/logout").send().assert_status(200);
+        let outcomes = [browser.fetch(pages_me), other_device.fetch("/")];
+        assert_eq!(outcomes, ["TOKEN_MISSING", "allow"], "{first_sid} {second_sign_in:?}");
+    }
+}
+
+#[test]
 fn a_logout_token_ends_the_sessions_that_it_names() {
     let mock = Mock::start();
     let gateway = setup(&mock.url(), &[]).start();

@@ -2,6 +2,8 @@
 CREATE TABLE sessions (
     id TEXT PRIMARY KEY,
     principal TEXT NOT NULL,
+    -- The host name at which the cookie is good.
+    host TEXT NOT NULL,
     -- Hashes of the ID token's `sub` and `sid`, by which the provider ends sessions.
     provider_user TEXT NOT NULL,
     provider_session TEXT,
