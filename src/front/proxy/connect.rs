@@ -103,7 +103,7 @@ impl Connector {
             let ping_interval = upstream.ping_interval.unwrap_or(default);
             return Ok(Connection::Http2(Http2::handshake(stream, ping_interval).await?));
         }
-        let hints = EarlyHints::default();
+        let hints = EarlyHints::new(upstream.early_hints);
         let (sender, driver) = http1::Builder::new()
             .writev(false)
             .max_headers(MAX_RESPONSE_HEADERS)

@@ -14,9 +14,9 @@ const MAX_BYTES: usize = 64 << 10;
 const RELAYED: [HeaderName; 3] =
     [header::LINK, header::CONTENT_SECURITY_POLICY, header::REFERRER_POLICY];
 
-/// Shared by one connection to the app and its socket.
-#[derive(Clone, Default)]
-pub struct EarlyHints(Arc<Mutex<Option<Awaited>>>);
+/// Shared by one connection to the app and its socket. It is empty for an upstream without `early_hints`.
+#[derive(Clone)]
+pub struct EarlyHints(Option<Arc<Mutex<Option<Awaited>>>>);
 
 /// A request whose final response has not begun.
 struct Awaited {
@@ -27,18 +27,26 @@ struct Awaited {
 }
 
 impl EarlyHints {
-    fn awaited(&self) -> MutexGuard<'_, Option<Awaited>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn new(is_on: bool) -> Self {
+        Self(is_on.then(Arc::default))
+    }
+
+    fn awaited(&self) -> Option<MutexGuard<'_, Option<Awaited>>> {
+        Some(self.0.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// Names who gets the hints for the request that is about to be sent.
     pub(super) fn relay_to(&self, client: &Arc<Interim>) {
-        *self.awaited() =
-            Some(Awaited { client: Arc::clone(client), received: Vec::new(), parsed: 0 });
+        if let Some(mut awaited) = self.awaited() {
+            *awaited =
+                Some(Awaited { client: Arc::clone(client), received: Vec::new(), parsed: 0 });
+        }
     }
 
     pub(super) fn read(&self, bytes: &[u8]) {
-        self.awaited().take_if(|awaited| !awaited.read(bytes));
+        if let Some(mut awaited) = self.awaited() {
+            awaited.take_if(|awaited| !awaited.read(bytes));
+        }
     }
 }
 

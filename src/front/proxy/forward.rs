@@ -124,7 +124,7 @@ impl Exchange<'_> {
                     replay = Some(Replay::of(&mut upload))
                 }
                 (Connection::Http1 { hints, .. }, Some(client))
-                    if app.upstream.early_hints && self.head.version == Version::HTTP_11 =>
+                    if self.head.version == Version::HTTP_11 =>
                 {
                     hints.relay_to(client)
                 }

@@ -23,17 +23,20 @@ const FORWARDED_PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 
 /// RFC 9110, 7.6.1 and 11.7.
-const HOP_BY_HOP: [&str; 9] = [
-    "connection",
-    "keep-alive",
-    "proxy-connection",
-    "proxy-authenticate",
-    "proxy-authorization",
-    "te",
-    "transfer-encoding",
-    "upgrade",
-    "http2-settings",
-];
+fn is_hop_by_hop(name: &str) -> bool {
+    matches!(
+        name,
+        "connection"
+            | "keep-alive"
+            | "proxy-connection"
+            | "proxy-authenticate"
+            | "proxy-authorization"
+            | "te"
+            | "transfer-encoding"
+            | "upgrade"
+            | "http2-settings"
+    )
+}
 
 /// Some apps would take another spelling of these for the body's length.
 const FRAMING: [&str; 2] = ["content-length", "transfer-encoding"];
@@ -177,10 +180,9 @@ fn copy_end_to_end(exchange: &Exchange<'_>) -> HeaderMap {
     for (name, value) in sent {
         let text = name.as_str();
         // The gateway answers `Expect` itself, when it first reads the body. Request trailers are dropped.
-        let is_hop_by_hop =
-            HOP_BY_HOP.contains(&text) || matches!(text, "host" | "expect" | "trailer");
+        let ends_here = is_hop_by_hop(text) || matches!(text, "host" | "expect" | "trailer");
         let is_trusted = |claim: &&str| exchange.via_proxy && text == *claim;
-        let dropped = is_hop_by_hop
+        let dropped = ends_here
             || connection_options.iter().any(|token| token.eq_ignore_ascii_case(text.as_bytes()))
             || identity::is_copy(text, settings)
             || reads_as(text, "x-request-id")
@@ -208,7 +210,7 @@ fn set_forwarding_headers(headers: &mut HeaderMap, exchange: &Exchange<'_>, host
     // Where the host picks the route, the app must not read another one. Routes with a host come first.
     let routed_by_host =
         gateway.config.router.routes().first().is_some_and(|route| route.host.is_some());
-    if routed_by_host || !headers.contains_key(FORWARDED_HOST) {
+    if routed_by_host || !exchange.via_proxy || !headers.contains_key(FORWARDED_HOST) {
         headers.insert(FORWARDED_HOST, host.clone());
     }
     let via = match head.version {
@@ -272,13 +274,12 @@ pub(super) fn to_client(head: &mut http::response::Parts, id: &RequestId) {
     let connection_options: SmallVec<[&[u8]; 2]> =
         tokens_of(headers, &header::CONNECTION).collect();
     let chunked = headers.contains_key(header::TRANSFER_ENCODING);
-    let is_hop_by_hop = |name: &&HeaderName| {
-        HOP_BY_HOP.contains(&name.as_str())
+    let ends_here = |name: &&HeaderName| {
+        is_hop_by_hop(name.as_str())
             || connection_options.iter().any(|token| token.eq_ignore_ascii_case(name.as_ref()))
             || (chunked && *name == header::CONTENT_LENGTH)
     };
-    let dropped: SmallVec<[HeaderName; 4]> =
-        headers.keys().filter(is_hop_by_hop).cloned().collect();
+    let dropped: SmallVec<[HeaderName; 4]> = headers.keys().filter(ends_here).cloned().collect();
     drop(connection_options);
     for name in dropped {
         headers.remove(name);

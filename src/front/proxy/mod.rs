@@ -89,11 +89,12 @@ impl Proxy {
                 return Ok(metadata);
             }
             let admission = match gateway.check(&request).await {
+                Ok(admission) => admission,
                 Err(refusal) if refusal.code == Code::ProxyRequired => {
                     return Box::pin(inspect::serve(&generation, head, peer, &id, body, upgrade))
                         .await;
                 }
-                outcome => outcome?,
+                Err(refusal) => return Err(refusal),
             };
             generation.exchange(&request, head, peer, admission)?.forward(body, upgrade).await
         };

@@ -25,13 +25,10 @@ pub struct Upload(Inner);
 enum Inner {
     #[default]
     Empty,
-    Direct(Source),
+    /// Boxed, since every request is moved many times on its way, and most have no body.
+    Direct(Box<Source>),
     /// Starts with `resent`, which earlier attempts took from the client.
-    Recorded {
-        recording: Rc<RefCell<Recording>>,
-        attempt: u8,
-        resent: Bytes,
-    },
+    Recorded { recording: Rc<RefCell<Recording>>, attempt: u8, resent: Bytes },
 }
 
 /// A client's body, of which the gateway may have read the start or all.
@@ -97,7 +94,7 @@ impl Upload {
             return Self::default();
         }
         relay.upload_is_unfinished.set(true);
-        Self(Inner::Direct(Source { body, relay: Rc::clone(relay) }))
+        Self(Inner::Direct(Box::new(Source { body, relay: Rc::clone(relay) })))
     }
 }
 
@@ -106,7 +103,7 @@ impl Replay {
     pub fn of(upload: &mut Upload) -> Self {
         upload.0 = match std::mem::take(&mut upload.0) {
             Inner::Direct(source) => {
-                let recording = Recording { source, copy: Some(Vec::new()), attempt: 0 };
+                let recording = Recording { source: *source, copy: Some(Vec::new()), attempt: 0 };
                 Inner::Recorded {
                     recording: Rc::new(recording.into()),
                     attempt: 0,
