@@ -40,7 +40,7 @@ fn claim(text: &str) -> Result<(String, Value), &'static str> {
 }
 
 pub fn run(path: &Path, Args { user, group, claim, lasts }: Args) -> anyhow::Result<ExitCode> {
-    let config = config::load(path)?;
+    let config = config::load_issuers(path)?;
     let found = config.settings.issuers.iter().find_map(|issuer| match &issuer.keys {
         KeySource::Secret(secret) if issuer.names == [Issuer::DEV_NAME] => Some((issuer, secret)),
         _ => None,

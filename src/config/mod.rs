@@ -70,6 +70,11 @@ pub fn load_with_store(path: &Path) -> Result<Config, Problems> {
     load_for(path, Purpose::Store)
 }
 
+/// As [`load_policy`], and also the issuers and listeners.
+pub fn load_issuers(path: &Path) -> Result<Config, Problems> {
+    load_for(path, Purpose::Issuers)
+}
+
 fn load_for(path: &Path, purpose: Purpose) -> Result<Config, Problems> {
     let mut context = Context::default();
     let root = include::gather(path, &mut context);

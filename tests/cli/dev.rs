@@ -111,3 +111,13 @@ fn the_request_that_init_suggests_is_allowed() {
     explain.args(["explain", "--as", user, &format!("GET {path}")]).current_dir(folder.path("."));
     assert_has(&run(&mut explain).success(), &["the role member allows it"]);
 }
+
+#[test]
+fn a_token_needs_no_other_secret() {
+    let (folder, config) = initialised();
+    let login =
+        "login: {issuer: 'urn:doorward:dev', client_id: app, client_secret: '${UNSET_SECRET}'}\n";
+    folder.write("doorward.yaml", &(config.replace("service-key", "absent") + login));
+    assert_has(&folder.failure("check"), &["UNSET_SECRET"]);
+    folder.run("token ada").success();
+}

@@ -73,6 +73,7 @@ pub(super) enum Purpose {
     Serve,
     Policy,
     Store,
+    Issuers,
 }
 
 /// Doorward's configuration, or a part of it that another file includes.
@@ -221,7 +222,11 @@ fn needed(root: &Node, purpose: Purpose) -> Node {
     root.keeping(|key| match purpose {
         Purpose::Serve => true,
         Purpose::Store => key == "audit" || !SERVING_KEYS.contains(&key),
-        Purpose::Policy => !SERVING_KEYS.contains(&key) && key != "store",
+        // The development issuer is checked against the listeners, and those need the other two.
+        Purpose::Issuers if ["issuers", "listen", "upstream", "trusted_proxies"].contains(&key) => {
+            true
+        }
+        Purpose::Policy | Purpose::Issuers => !SERVING_KEYS.contains(&key) && key != "store",
     })
 }
 
