@@ -4,9 +4,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::actor::Actor;
 use super::error::{Result, higher, invalid};
-use crate::model::{Policy, ResourceKey, ResourceType, Timestamp, WorkspaceId, check};
+use crate::model::{
+    MemberStatus, Policy, Principal, ResourceKey, ResourceType, Timestamp, WorkspaceId, check,
+};
 use crate::settings::ServiceKey;
-use crate::store::State;
+use crate::store::{Member, State};
 
 /// The type whose actions govern a workspace.
 pub(super) const WORKSPACE: &str = "workspace";
@@ -53,5 +55,13 @@ impl<'a> Context<'a> {
     pub(super) fn homes(self, state: &State, key: &ResourceKey) -> Vec<WorkspaceId> {
         let named = self.policy.type_named(&key.kind).and_then(|kind| kind.workspace_in(&key.id));
         named.into_iter().chain(state.resource(key).map(|it| it.workspace.clone())).collect()
+    }
+}
+
+impl Context<'_> {
+    /// Whether `row` invites the actor, who may therefore decline it.
+    pub(super) fn is_own_invitation(&self, member: &Principal, row: Option<&Member>) -> bool {
+        self.actor.is(member)
+            && row.is_some_and(|row| row.membership.status == MemberStatus::Invited)
     }
 }

@@ -43,6 +43,18 @@ pub fn members_are_invited_within_the_inviters_rights(store: Store) {
         ));
     }
 
+    // Only the invited user declines, and that removes neither a suspension nor a role from a token.
+    adam.ok("PUT workspaces/acme/members/user:nina member");
+    let nina_by_token =
+        gateway.bearer(&sign(json!({"sub": "nina", "wid": "acme", "wrole": "viewer"})));
+    mia.refused("PERMISSION_DENIED", "DELETE workspaces/acme/members/user:nina");
+    mia.refused("PERMISSION_DENIED", "DELETE workspaces/acme/members/user:mia");
+    sue.refused("NOT_WORKSPACE_MEMBER", "DELETE workspaces/acme/members/user:sue");
+    nina.refused("NOT_WORKSPACE_MEMBER", "DELETE workspaces/acme/members/user:nina?grants=remove");
+    nina.ok("DELETE workspaces/acme/members/user:nina");
+    nina.refused("PERMISSION_DENIED", "POST workspaces/acme/members/user:nina/accept");
+    assert_eq!(nina_by_token.visit("GET /workspaces/acme"), "allow");
+
     assert_eq!(adam.ok("PUT workspaces/acme/members/user:nina member")["status"], "invited");
     assert_eq!(nina.visit("GET /workspaces/acme"), "NOT_WORKSPACE_MEMBER");
     adam.refused("PERMISSION_DENIED", "POST workspaces/acme/members/user:nina/accept");

@@ -91,6 +91,11 @@ fn admit_user(cx: Context<'_>, state: &State, user: &User, operation: &Operation
         Op::AcceptTransfer(id) => require_receiver(&in_workspace(id)?, state, id).map(drop),
         Op::WithdrawTransfer(id) => require_party(&in_workspace(id)?, state, id),
         Op::PutMember(id, ..) => in_workspace(id)?.require(&["invite", "remove_member"]),
+        Op::DeleteMember { workspace, member, with_grants: false }
+            if cx.is_own_invitation(member, state.member(workspace, member)) =>
+        {
+            in_workspace(workspace)?.pass_gates()
+        }
         Op::DeleteMember { workspace, .. } => in_workspace(workspace)?.require(&["remove_member"]),
         Op::AcceptMembership(id, member) => {
             let holder = in_workspace(id)?;

@@ -23,6 +23,9 @@ pub(super) fn check(
         holder.pass_gates()?;
         return check_inviter(holder.cx, &change.before, id, invited);
     }
+    if new.is_none() && holder.cx.is_own_invitation(member, old) {
+        return holder.pass_gates();
+    }
     let (old, new) = (old.map(|row| &row.membership), new.map(|row| &row.membership));
     let (was, will_be) = (old.map(|old| old.status), new.map(|new| new.status));
     let suspension = (was == Some(Suspended)) != (will_be == Some(Suspended));

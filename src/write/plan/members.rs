@@ -37,8 +37,14 @@ impl Planner<'_> {
     ) -> Result {
         let member = &qualified(named, id).map_err(|error| error.under("principal"))?;
         let custom = self.draft.custom_roles(id).clone();
-        let new = self.membership(member, self.draft.member(id, member).cloned(), None);
-        self.write_member(id, member, new, &custom);
+        let old = self.draft.member(id, member).cloned();
+        if !with_grants && self.cx.is_own_invitation(member, old.as_ref()) {
+            // Declining takes away nothing that the user has, so the roles in their tokens stay.
+            self.draft.set_member(id, member, None);
+        } else {
+            let new = self.membership(member, old, None);
+            self.write_member(id, member, new, &custom);
+        }
         for (key, _, grant) in self.draft.grants_to(member, Some(id)) {
             match (grant.allows_at(self.cx.now), with_grants) {
                 (false, _) => {}

@@ -293,6 +293,10 @@ impl<'a> Judge<'a> {
     ) {
         let step = self.step;
         let [was, is] = [old, new].map(|held| held.map(|held| held.status));
+        let is_own = self.writer.subject.as_ref() == Some(who);
+        if is_own && (was, is) == (Some(Invited), None) {
+            return;
+        }
         let ends = (was == Some(Suspended)) != (is == Some(Suspended)) || new.is_none();
         if ends || (was == Some(Active) && is != was) {
             self.needs_in_workspace("remove_member", "a member removed, suspended or reinstated");
