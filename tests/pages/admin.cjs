@@ -9,6 +9,9 @@ scenario(
     const nina = await open("nina", "/.doorward/admin");
     await shows(nina, ".none", "You are not in any workspace yet");
     await shows(nina, ".id", "nina");
+    await press(nina, "Decline: initech");
+    await confirm(nina, "Decline", "The invitation is declined");
+    assert.equal(await member("initech", "nina"), null);
     const adam = await open("adam", "/.doorward/admin");
     await follow(adam, "Manage: globex");
     await press(adam, "Invite");

@@ -13,7 +13,7 @@ workspaces:
       user:vera: viewer
       user:sue: {roles: [editor], status: suspended}
   initech:
-    members: {user:olga: owner, user:adam: admin, user:mia: editor}
+    members: {user:olga: owner, user:adam: admin, user:mia: editor, user:nina: {roles: [viewer], status: invited}}
   bank:
     sso_required: true
     members: {user:olga: owner, user:mia: viewer}
@@ -40,6 +40,8 @@ resources:
       user:vera: {allow: [comment], deny: [write], expires_at: "2100-01-01T00:00:00Z"}
       user:bo: {allow: [write], expires_at: "2020-01-01T00:00:00Z"}
       user:max: {allow: [comment]}
+      user:olga: {allow: [export]}
+  sketch/logo: {workspace: acme, owners: [user:max]}
   document/notes: {workspace: acme, owners: [user:mia]}
   document/memo: {workspace: acme, owners: [user:mia], visibility: private}
   "folder/<b>in/side": {workspace: "<img src=x>/?#%"}

@@ -5,9 +5,12 @@ resources:
   folder:
     actions: {read: [], write: [read], admin: [write]}
   document:
-    actions: {read: [], comment: [read], write: [comment], share: [read], admin: [write, share]}
+    actions: {read: [], comment: [read], write: [comment], share: [read], admin: [write, share], export: []}
     owner: [admin]
     public: [read]
+  sketch:
+    actions: {read: [], share: [read]}
+    owner: [share]
 roles:
   viewer: {allow: [document:read, folder:read]}
   editor: {extends: viewer, allow: [document:write, document:share]}

@@ -121,6 +121,17 @@ scenario("no edit overwrites another's, or lifts or shortens a block", async (op
   await page.unrouteAll({ behavior: "wait" });
   await shows(page, "section:has-text('Shared with') .row", /max.*share/);
 
+  // Mia does not hold `export`, and must not drop it unseen.
+  await press(page, "Change: olga");
+  await page.locator("dialog").getByLabel("comment").check();
+  const [patch] = await Promise.all([
+    page.waitForRequest((it) => it.method() === "PATCH"),
+    press(page, "Save"),
+  ]);
+  assert.deepEqual(patch.postDataJSON().grants["user:olga"].allow, ["comment", "export"]);
+  await shows(page, "dialog .problem", "This goes beyond your own access");
+  await press(page, "Cancel");
+
   await press(page, "Change: vera");
   await page.locator("dialog").getByLabel("Ends").selectOption("1");
   await confirm(page, "Save", "The access of vera is saved");
@@ -156,6 +167,15 @@ scenario("someone who may only share is offered what they hold, and sees nobody 
   await press(page, "Remove: vera");
   await confirm(page, "Remove", "No longer shared");
   assert.deepEqual(await grants("notes"), {});
+
+  const logo = ["resources", "sketch", "logo"];
+  await api("PUT", [...logo, "grants", "user:vera"], { allow: ["read"], granted_by: "max" });
+  await page.goto(`${given.url}/.doorward/share/sketch/logo`);
+  await shows(page, ".card", "the type sketch has no action “admin”");
+  await press(page, "Withdraw…");
+  await page.getByLabel("Shared with").fill("user:vera");
+  await confirm(page, "Withdraw", "is withdrawn");
+  assert.equal((await api("GET", logo)).grants, undefined);
 
   const texts = [];
   for (const id of ["roadmap", "no-such-id"]) {

@@ -1,7 +1,7 @@
 // Sharing with someone new.
 
 import { create, hasCode, pathOf, send } from "./api.js";
-import { chip, el } from "./dom.js";
+import { button, chip, el } from "./dom.js";
 import { ask, field, form, select, textField } from "./forms.js";
 import { action, card, principalRow, rows } from "./lists.js";
 import { basicAction, chosenEnd, endFields, includes } from "./terms.js";
@@ -103,22 +103,38 @@ function granteeOf(text, teams) {
 /**
  * For a user who cannot read the grants, so that a mistake can be taken back.
  * @param {Target} target
+ * @param {{name: string}[]} teams
  */
-export function ownShares({ me, type, id }) {
+export function ownShares({ me, type, id }, teams) {
+  const withdraw = async (/** @type {string} */ principal) => {
+    const written = await send("DELETE", pathOf("resources", type.name, id, "grants", principal));
+    given.delete(principal);
+    return written;
+  };
   const items = [...given].map(([principal, level]) => {
     const remove = () =>
       ask({
         title: `Stop sharing with ${spoken(principal)}?`,
         confirm: "Remove",
         danger: true,
-        submit: () => send("DELETE", pathOf("resources", type.name, id, "grants", principal)),
-        after(written) {
-          given.delete(principal);
-          return done(`No longer shared with ${spoken(principal)}`, written);
-        },
+        submit: () => withdraw(principal),
+        after: (written) => done(`No longer shared with ${spoken(principal)}`, written),
       });
     const actions = [action("Remove", nameOf(principal), remove)];
     return principalRow({ principal }, me.principal, { tags: [chip("accent", level)], actions });
   });
-  return items.length > 0 && card({ title: "You just shared it with" }, rows(items, ""));
+  const withdrawEarlier = () =>
+    ask({
+      title: "Withdraw an earlier share",
+      text: "Write it exactly as you did then. This page cannot tell whether there was such a share.",
+      fields: [textField("Shared with", "who", { placeholder: "Email address or team" })],
+      confirm: "Withdraw",
+      danger: true,
+      submit: (values) => withdraw(granteeOf(values.text("who"), teams)),
+      after: (written, values) => done(`Any share of yours with ${values.text("who")} is withdrawn`, written),
+    });
+  return card(
+    { title: "Your shares", action: button("", withdrawEarlier, "Withdraw…") },
+    rows(items, "Only those that you add now are listed."),
+  );
 }

@@ -35,8 +35,10 @@ start(async (me) => {
   const teams = (await getAll(pathOf("workspaces", offer.workspace, "teams")).catch(ifRefused)) ?? [];
   // Sharing needs only `share`, but reading the grants needs `admin`.
   if (!resource) {
-    const text = `Only those who administer this ${kind} can see who has access.`;
-    return [title, card({ title: "Add people", text }, addForm(target, teams)), ownShares(target)];
+    const text = type.actions.some(({ name }) => name === "admin")
+      ? `Only those who administer this ${kind} can see who has access.`
+      : `Nobody can see here who has access, because the type ${kind} has no action “admin”.`;
+    return [title, card({ title: "Add people", text }, addForm(target, teams)), ownShares(target, teams)];
   }
 
   const [invitations, everyone] = await Promise.all([getAll(`${path}/invitations`), accessCard(target)]);
