@@ -95,11 +95,11 @@ fn an_idle_client_gets_goaway_before_the_close() {
 
 #[test]
 fn the_gateways_own_answer_to_head_has_no_body() {
-    let gateway = Setup::new("routes: [{match: /, access: authenticated}]").start();
+    let gateway = Setup::new("routes: [{match: /refused, access: authenticated}]").start();
     for port in [Port::Proxy, Port::ForwardAuth, Port::Api, Port::Ops] {
         let mut client = Frames::client(gateway.client(port).raw());
         for (stream, method, ends) in [(1, "HEAD", END_STREAM), (3, "GET", 0)] {
-            client.request(stream, method, "/");
+            client.request(stream, method, "/refused");
             assert_eq!(client.next(HEADERS).flags & END_STREAM, ends, "{method} {port:?}");
         }
     }
